@@ -1,0 +1,104 @@
+"""The solutions of a measurement, with what is known of each, before one is chosen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtloc.arrays import (
+    TINY,
+    Floats,
+    Indices,
+    Mask,
+    Points,
+    as_points,
+    dot,
+    from_axes,
+    inverse,
+    principal_axes,
+    quadratic_form,
+)
+from rtloc.geometry import Geometry
+from rtloc.paper.asymptotics import Linearisation, bias_and_remainder
+
+RANGE_SPREAD = 0.25
+"""A range means something while the ellipse's longer σ is below this share of the distance, or of
+the aperture for a source among the microphones. Beyond that the error is far from Gaussian."""
+UNIFORM_BEARING_VARIANCE = np.pi**2 / 3
+"""In rad²: that of a direction about which nothing is known."""
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Each field is (n, K, ...): K solutions of n measurements, relative to the centroid."""
+
+    x: Points
+    chi2: Floats
+    model: Indices
+    """An index into MODELS, or -1."""
+    finite: Mask
+    ranged: Mask
+    cov: Floats
+    noise_cov: Floats
+    """The part of `cov` that differs from one measurement to the next."""
+    bias: Points
+    trusted: Mask
+    bearing_variance: Floats
+    """In rad²."""
+    bearing_noise: Floats
+    """The part of `bearing_variance` that differs from one measurement to the next."""
+
+    def reordered(self, order: Indices) -> Candidates:
+        rows = np.arange(len(order))[:, None]
+        return Candidates(*(field[rows, order] for field in vars(self).values()))
+
+
+def describe(
+    geometry: Geometry, x: Points, chi2: Floats, model: Indices, weight: Floats, noise: Floats
+) -> Candidates:
+    """Attach G⁻¹, the bias and the bearing's variance to solutions (n, K)."""
+    local = Linearisation.at(geometry, x, weight[:, None])
+    distance = abs(x) + 1e-100
+    finite = distance < 0.999 * geometry.far
+    information, regular = _regularised(local, weight[:, None], finite)
+    cov = inverse(information)
+    bias, _, trusted = bias_and_remainder(local, cov)
+    back = cov @ local.weighted.mT
+    noise_cov = np.where(regular[..., None, None], back @ noise[:, None] @ back.mT, cov)
+
+    spread = cov[..., 0, 0] + cov[..., 1, 1]
+    across = 1j * x / distance**2
+    return Candidates(
+        x=x,
+        chi2=chi2,
+        model=model,
+        finite=finite,
+        ranged=finite & (spread < (RANGE_SPREAD * np.maximum(distance, geometry.aperture)) ** 2),
+        cov=cov,
+        noise_cov=noise_cov,
+        bias=np.where(regular, as_points(bias), 0),
+        trusted=trusted & regular,
+        bearing_variance=np.fmin(quadratic_form(cov, across), UNIFORM_BEARING_VARIANCE),
+        bearing_noise=np.fmin(quadratic_form(noise_cov, across), UNIFORM_BEARING_VARIANCE),
+    )
+
+
+def _regularised(local: Linearisation, weight: Floats, finite: Mask) -> tuple[Floats, Mask]:
+    """G, or a stand-in near the degeneracy locus and the microphones; and where it is G itself.
+
+    Along G's weak axis χ² grows as λd² + (qᵀΣ⁻¹q)d⁴/4, with q the ranges' second derivatives.
+    Where the second term ends the 95% interval first, the stand-in has that interval's length.
+    """
+    strong, weak, axis = principal_axes(local.information)
+    gradients = as_points(local.gradients)
+    finest = 1 / np.sqrt(weight.max((-2, -1)))[..., None]
+    bend = (1 - dot(gradients, 1j * axis[..., None]) ** 2) / np.maximum(local.ranges, finest)
+    pull = (weight @ bend[..., None])[..., 0]
+    absorbed = (pull * dot(gradients, axis[..., None])).sum(-1) ** 2 / (strong + TINY)
+    floor = np.sqrt(abs((pull * bend).sum(-1) - absorbed) / 24) * finite
+    regular = weak > np.maximum(floor, 1e-14 * strong)
+    if regular.all():
+        return local.information, regular
+    stand_in = from_axes(np.maximum(strong, floor), np.maximum(floor, 1e-14 * strong), axis)
+    return np.where(regular[..., None, None], local.information, stand_in), regular

@@ -1,0 +1,52 @@
+"""Which candidates count: those that pass the gate, lie in the region, and differ."""
+
+import numpy as np
+
+from rtloc.arrays import Mask, inverse, principal_axes, quadratic_form
+from rtloc.candidates import Candidates
+from rtloc.fusion.refine import moved
+from rtloc.geometry import Geometry
+from rtloc.region import Region
+
+REACH_SIGMAS = 2.0
+"""How far a source may be from its candidate, for the region's sake and for merging."""
+
+
+def in_region(found: Candidates, geometry: Geometry, region: Region) -> Mask:
+    """Inside; or, without a range, in a direction where the region reaches far enough out."""
+    inside = region.contains(found.x)
+    if found.ranged.all():
+        return inside
+    distance = abs(found.x) + 1e-100
+    outward = found.x / distance
+    sigma = np.sqrt(quadratic_form(found.cov, outward))
+    # A plane wave has no covariance: any range fits it.
+    nearest = np.nan_to_num(distance / (1 + REACH_SIGMAS * sigma / distance))
+    reachable = (region.reach(outward) > nearest) & (distance > geometry.aperture)
+    either: Mask = inside | (reachable & ~found.ranged)
+    return either
+
+
+def touches_region(found: Candidates, geometry: Geometry, region: Region) -> Mask:
+    """Whether an end of the ellipse is inside: such a twin may still be the truth."""
+    variance, _, axis = principal_axes(found.cov)
+    step = (REACH_SIGMAS * np.sqrt(variance) * axis)[..., None] * np.array([1, -1])
+    touches: Mask = region.contains(moved(geometry, found.x[..., None], step)).any(-1)
+    return touches & found.ranged
+
+
+def distinct(found: Candidates, counted: Mask) -> Mask:
+    """`counted` without the candidates that repeat an earlier one."""
+    gap = found.x[:, :, None] - found.x[:, None]
+    holds = quadratic_form(inverse(found.cov)[:, :, None], gap) < REACH_SIGMAS**2
+    turn = np.angle(found.x[:, :, None] * found.x[:, None].conjugate())
+    variance = found.bearing_variance[:, :, None] + found.bearing_variance[:, None]
+    unranged = ~found.ranged[:, :, None] & ~found.ranged[:, None]
+    # A candidate's own ellipse shrinks towards a microphone, so the earlier one's decides.
+    same = np.where(
+        unranged, turn**2 < REACH_SIGMAS**2 * variance, holds & found.ranged[:, :, None]
+    )
+    kept = counted.copy()
+    for later in range(1, kept.shape[1]):
+        kept[:, later] &= ~(same[:, :later, later] & kept[:, :later]).any(1)
+    return kept

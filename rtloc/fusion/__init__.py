@@ -1,0 +1,1 @@
+"""Beyond the level triangle: uneven heights, lines, more microphones, and small boards."""

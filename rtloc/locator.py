@@ -1,0 +1,138 @@
+"""From measurements to the answers that a node publishes, for any array."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtloc.arrays import Floats, Indices, Mask, as_points
+from rtloc.candidates import Candidates, describe
+from rtloc.choice import distinct, in_region, touches_region
+from rtloc.fusion.consensus import fit_by_consensus
+from rtloc.fusion.plane_wave import PlaneWave
+from rtloc.geometry import Geometry
+from rtloc.measurement import Measurement, to_tau, weight_of
+from rtloc.paper.gate import critical_value
+from rtloc.paper.mle import restricted_mles
+from rtloc.paper.triangle import Triangle
+from rtloc.region import Region
+
+OUTCOMES = ("position", "bearing", "vague", "region", "gate")
+POSITION, BEARING, VAGUE, REGION, GATE = range(len(OUTCOMES))
+
+SMALL_APERTURE = 0.5
+"""Metres. A talker is commonly further than this from the plane of a smaller array, and that
+shortens the delays just as coming closer would."""
+CONFINED_APERTURES = 2.0
+"""A region this tight, such as a touch surface, vouches for the source being in the plane."""
+VAGUEST_BEARING = np.radians(45)
+NOISIEST_BEARING = np.radians(8)
+"""Noise beyond this puts one bearing in twenty over 15° off."""
+
+
+@dataclass(frozen=True)
+class Fixes:
+    outcome: Indices
+    """(n,), into OUTCOMES."""
+    candidates: Candidates
+    """Best first."""
+    counted: Mask
+    """(n, K): the candidates that are admissible, distinct and in the region."""
+    used: Mask
+    """(n, N): the microphones that the fix rests on."""
+    tau: Floats
+    tau_cov: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Locator:
+    geometry: Geometry
+    region: Region | None = None
+    """Relative to the geometry's origin."""
+    position_std: float = 0.0
+    speed_spread: float = 0.0
+    """The standard deviation of the speed of sound, as a share of it."""
+    significance: float = 0.05
+
+    @cached_property
+    def gives_range(self) -> bool:
+        aperture = self.geometry.aperture
+        if aperture >= SMALL_APERTURE or self.region is None:
+            return aperture >= SMALL_APERTURE
+        return bool(abs(self.region.corners).max() <= CONFINED_APERTURES * aperture)
+
+    @cached_property
+    def triangle(self) -> Triangle | None:
+        return Triangle(self.geometry) if self.geometry.is_triangle else None
+
+    @cached_property
+    def _plane_wave(self) -> PlaneWave:
+        return PlaneWave(self.geometry)
+
+    @cached_property
+    def _critical_values(self) -> Floats:
+        return critical_value(self.significance, np.arange(len(self.geometry)))
+
+    @cached_property
+    def _survey_cov(self) -> Floats:
+        return self.position_std**2 * np.eye(len(self.geometry))
+
+    def _critical(self, freedom: Indices) -> Floats:
+        return self._critical_values[freedom]
+
+    def total_cov(self, measured: Measurement) -> Floats:
+        """The noise, plus what is the same every time: the survey and the speed of sound."""
+        stretch = self.speed_spread * measured.ranges
+        total: Floats = measured.noise + self._survey_cov + stretch[:, :, None] * stretch[:, None]
+        return total
+
+    @np.errstate(all="ignore")
+    def locate(self, measured: Measurement) -> Fixes:
+        """Each measurement must have been heard by three microphones or more."""
+        cov = self.total_cov(measured)
+        tau, tau_cov = to_tau(measured.ranges, cov)
+        if self.gives_range:
+            found, used = self._in_the_plane(measured, cov, tau, tau_cov)
+        else:
+            found, used = self._plane_wave.fit(
+                measured.ranges, cov, measured.noise, measured.heard, self._critical
+            )
+        admissible = found.chi2 < self._critical(used.sum(1) - 3)[:, None]
+        inside = counted = admissible
+        if self.region is not None:
+            inside = counted = admissible & in_region(found, self.geometry, self.region)
+        if found.x.shape[1] > 1:
+            if self.region is not None:
+                counted = inside | admissible & touches_region(found, self.geometry, self.region)
+            # Twins fit equally well; the one with a range leads.
+            order = np.lexsort((~found.ranged, found.chi2.round(3), ~inside, ~counted))
+            found = found.reordered(order)
+            counted = distinct(found, np.take_along_axis(counted, order, 1))
+
+        sharp = found.bearing_variance[:, 0] < VAGUEST_BEARING**2
+        sharp &= found.bearing_noise[:, 0] < NOISIEST_BEARING**2
+        outcome = np.where(found.ranged[:, 0], POSITION, np.where(sharp, BEARING, VAGUE))
+        outcome = np.where(inside.any(1), outcome, np.where(admissible.any(1), REGION, GATE))
+        return Fixes(outcome, found, counted & (outcome <= BEARING)[:, None], used, tau, tau_cov)
+
+    def _in_the_plane(
+        self, measured: Measurement, cov: Floats, tau: Floats, tau_cov: Floats
+    ) -> tuple[Candidates, Mask]:
+        if self.triangle and self.geometry.is_papers_case:
+            within = self._critical_values[1]
+            models = restricted_mles(self.triangle, as_points(tau), tau_cov, within=within)
+            x, chi2, used = models.x, models.chi2, measured.heard
+        else:
+            x, chi2, used = fit_by_consensus(
+                self.geometry, measured.ranges, cov, measured.heard, self._critical
+            )
+        # Most measurements have one admissible solution: describe no more than are needed.
+        needed = (chi2 < self._critical(used.sum(1) - 3)[:, None]).sum(1).max(initial=1)
+        model = chi2.argsort(1, kind="stable")[:, :needed]
+        rows = np.arange(len(x))[:, None]
+        x, chi2 = x[rows, model], chi2[rows, model]
+        if not self.triangle:
+            model = np.full(x.shape, 0 if len(self.geometry) == 3 else -1)
+        elif not self.geometry.is_papers_case:
+            model = self.triangle.model_of(x)
+        return describe(self.geometry, x, chi2, model, weight_of(cov, used), measured.noise), used

@@ -1,0 +1,1 @@
+"""The estimator of Compagnoni et al., equation by equation. Numbers refer to the paper."""
