@@ -1,0 +1,100 @@
+"""Samples to spectra that keep each bin's phase, weighted by how suddenly the bin rose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import rfft
+
+from gcc_phat.plan import Array, Plan
+
+PAST = 0.03
+"""Seconds over which a bin's power is remembered: about the decay of an ordinary room."""
+HALF_WEIGHT_RISE = 1.5
+"""The rise in power that earns half the full weight. The direct sound arrives first, so a bin
+that jumps holds little echo. A steady sound still has its share of such bins."""
+NEIGHBOURHOOD = 24
+"""Bins to either side. Noise rises in lone bins; a sound, in many bins and all channels."""
+STEADY = 0.045
+"""A bin whose weight is this close to that of an unchanging one fades out: it is a tone or hum."""
+EMPTY = 3e-3
+"""Bins with less than this share of the power of the band's upper quartile fade out. What a
+resampler or a codec leaves there follows the sound's onsets but not its phase."""
+SILENCE = np.float32(1e-17)
+"""Far below any converter's noise, and its square is still a normal single-precision number."""
+
+
+@dataclass(frozen=True)
+class Whitened:
+    """Each field is (steps, frames per step, channels, bins)."""
+
+    spectra: Array
+    weight: Array
+    """The magnitude of `spectra`."""
+    log_power: Array
+    """Before whitening."""
+
+
+class Whitener:
+    def __init__(self, plan: Plan, channels: int) -> None:
+        self._plan = plan
+        self._pending = np.zeros((channels, plan.frame - plan.hop), np.float32)
+        self._past = np.zeros((channels, len(plan.bins)), np.float32)
+        self._keep = np.float32(np.exp(-min(plan.hop / plan.rate / PAST, 0.6)))
+        self._gather, spread = _smoother(len(plan.bins))
+        self._spread = spread / channels
+
+    @property
+    def missing(self) -> int:
+        """How many more samples complete the next step."""
+        plan = self._plan
+        return int(plan.step + plan.frame - plan.hop - self._pending.shape[1])
+
+    def push(self, samples: Array) -> Whitened | None:
+        """Take (samples, channels), and whiten the steps that are now complete."""
+        plan, held = self._plan, self._pending.shape[1]
+        audio = np.empty((len(self._pending), held + len(samples)), np.float32)
+        audio[:, :held], audio[:, held:] = self._pending, samples.T
+        steps = (audio.shape[1] - plan.frame + plan.hop) // plan.step
+        self._pending = audio[:, steps * plan.step :]
+        if not steps:
+            return None
+
+        shape = (steps * plan.frames_per_step, len(audio), plan.frame)
+        frames = np.ndarray(shape, np.float32, audio, 0, (4 * plan.hop, *audio.strides))
+        spectra = rfft(frames * plan.taper, overwrite_x=True)[..., plan.bins.start : plan.bins.stop]
+        magnitude = abs(spectra)
+        magnitude += SILENCE
+        power = magnitude * magnitude
+        weight = self._weigh(power)
+        by_step = (steps, plan.frames_per_step, *power.shape[1:])
+        return Whitened(
+            (spectra * (weight / magnitude)).reshape(by_step),
+            weight.reshape(by_step),
+            np.log(power, out=power).reshape(by_step),
+        )
+
+    def _weigh(self, power: Array) -> Array:
+        past = np.empty((len(power) + 1, *power.shape[1:]), np.float32)
+        past[0] = self._past
+        np.multiply(power, HALF_WEIGHT_RISE * (1 - self._keep), out=past[1:])
+        for frame in range(len(power)):
+            past[frame + 1] += self._keep * past[frame]
+        self._past = past[-1]
+
+        bands = past[1:] @ self._gather
+        bands.sort()
+        weight = past[:-1]
+        weight += EMPTY * bands[..., 3 * bands.shape[-1] // 4, None] + SILENCE
+        weight += power
+        np.divide(power, weight, out=weight)
+        change = abs(weight - 1 / (1 + HALF_WEIGHT_RISE))
+        weight *= np.minimum(change / STEADY, 1, out=change)
+        weight *= (weight @ self._gather).sum(1, keepdims=True) @ self._spread
+        return weight
+
+
+def _smoother(bins: int) -> tuple[Array, Array]:
+    """Two thin matrices whose product averages each bin with its neighbours."""
+    centres = np.linspace(0, bins - 1, min(bins // NEIGHBOURHOOD, 32) + 2)
+    spread = np.maximum(1 - abs(np.arange(bins) - centres[:, None]) / centres[1], 0)
+    return (spread.T / spread.sum(1)).astype(np.float32, order="C"), spread.astype(np.float32)
