@@ -70,7 +70,7 @@ class ArrivalSearch:
         profiles = self._profiles(shifted, arrival, heard)
         if usable.shape[1] > 3:
             allowed = usable[..., None]
-            if expected is not None:
+            if expected is not None and self._tolerance:
                 centre = np.where(heard, arrival, expected)[..., None]
                 allowed = allowed & (abs(self._lags - centre) <= self._tolerance)
             seeds, near = heard, profiles * allowed

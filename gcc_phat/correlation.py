@@ -47,8 +47,8 @@ class Correlator:
         limits = lag_limits[graph.first, graph.second, None] * plan.grid_rate
         lags = abs(np.arange(-plan.reach, plan.reach + 1))
         within = lags <= np.minimum(np.ceil(limits) + 1, plan.reach - 1)
-        within &= (graph.usable[graph.first] & graph.usable[graph.second])[:, None]
         self._scale = (within / np.sqrt(2 * plan.noise_shape)).astype(np.float32)
+        self._usable_scale = self._scale * (graph.usable[graph.pairs].all(1))[:, None]
 
     def add(self, whitened: Whitened) -> CrossSpectra:
         first, second = self._graph.first, self._graph.second
@@ -86,10 +86,17 @@ class Correlator:
 
     def curves(self, spectra: Array, energy: Array) -> Array:
         """GCC-PHAT, (..., pairs, lags), in standard deviations of unrelated channels' one."""
-        circle = correlate(spectra, energy, self._plan)
-        reach = self._plan.reach
+        return self._curves(spectra, energy, self._usable_scale)
+
+    def longest(self) -> Array:
+        state = self._remembered[-1]
+        spectra = state[: self._ends[0]].view(np.complex64).reshape(len(self._scale), -1)
+        return self._curves(spectra, state[self._ends[1] : self._ends[2]], self._scale)
+
+    def _curves(self, spectra: Array, energy: Array, scale: Array) -> Array:
+        circle, reach = correlate(spectra, energy, self._plan), self._plan.reach
         curves = np.concatenate([circle[..., -reach:], circle[..., : reach + 1]], -1)
-        curves *= self._scale
+        curves *= scale
         return curves
 
 

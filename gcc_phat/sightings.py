@@ -164,7 +164,7 @@ class Sighter:
 
 def _nominate(merit: Array) -> tuple[Array, Array]:
     """The rows that have a candidate, and each one's best."""
-    (rows,) = merit.any(1).nonzero()
+    (rows,) = merit.max(1).nonzero()
     return rows, merit[rows].argmax(1)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcc_phat.continuity import Continuity, Verdict
-from gcc_phat.correlation import FRESH, Correlator, CrossSpectra
+from gcc_phat.correlation import FRESH, Correlator
 from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Array, Plan
 from gcc_phat.precision import pair_covariance
@@ -65,8 +65,6 @@ class DelayStream:
         self._correlator = Correlator(self.plan, self.graph, self._lag_limits)
         self._sighter = Sighter(self.plan, self.graph, self._guide)
         self._continuity = Continuity(self.plan)
-        self.latest: CrossSpectra | None = None
-        """Of the last steps."""
 
     @property
     def missing(self) -> int:
@@ -84,7 +82,7 @@ class DelayStream:
         if whitened is None:
             return None
         plan = self.plan
-        self.latest = cross = self._correlator.add(whitened)
+        cross = self._correlator.add(whitened)
         numbers = np.arange(self._steps + 1, self._steps + 1 + len(cross.age))
         self._steps += len(numbers)
         level = cross.energy[:, FRESH].sum(1) / (cross.spectra[0, 0].size * plan.frames_per_step)
@@ -98,6 +96,10 @@ class DelayStream:
             times = numbers[steps] * plan.step - cross.age[steps]
             sightings = self._sighter(cross, steps, curves, times)
         return self._delays(self._continuity.decide(sightings, self._steps * plan.step))
+
+    def correlations(self) -> Array:
+        """Every pair's curve in the longest memory, (pairs, lags), usable or not."""
+        return self._correlator.longest()
 
     def flush(self) -> Delays | None:
         """Decide what is still waiting."""

@@ -16,7 +16,7 @@ would otherwise join two sources, or a source and noise."""
 FRESH_SUPPORT = 2.0
 """The z-score that the newest audio must give any triple, so that none outlives its sound."""
 CERTAIN = 20.0
-"""A memory's z-score counts up to this. Beyond, a source that has stopped would outrank a new one."""
+"""A memory's z-score counts up to this. Beyond, a source that has ended would beat a new one."""
 RELIEF = 1.0
 """How far below the threshold a fresh triple may be: it can still continue a known source."""
 FRESH_POWER = 0.5
@@ -53,7 +53,7 @@ class TripleSearch:
         """
         steps, size = len(curves), curves.shape[-1]
         peaks = _highest_peaks(curves)
-        lags = np.empty((3, steps, MEMORIES, len(self._sides), PEAKS, PEAKS), int)
+        lags: Array = np.empty((3, steps, MEMORIES, len(self._sides), PEAKS, PEAKS), int)
         lags[0] = peaks[:, :, self._sides[:, 0], :, None]
         lags[1] = peaks[:, :, self._sides[:, 1], None]
         np.minimum(np.maximum(lags[1] - lags[0] + size // 2, 1), size - 2, out=lags[2])

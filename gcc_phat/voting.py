@@ -68,4 +68,5 @@ class Vote:
             shift = min(width, 2 * self.tolerance + 1 - width)
             flat, width = np.maximum(flat[shift:], flat[:-shift]), width + shift
         widened: Array = flat.reshape(curves.shape)
-        return widened - np.sqrt(np.log(np.float32(self.tolerance)))
+        centred: Array = widened - np.sqrt(np.log(np.float32(self.tolerance)))
+        return centred

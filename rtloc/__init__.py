@@ -1,0 +1,47 @@
+"""Acoustic localization from delays, and the client of a node. Only `__all__` is public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from rtloc.errors import RtlocError
+
+if TYPE_CHECKING:
+    from rtloc.client import subscribe
+    from rtloc.locations import Locations, locate
+    from rtloc.messages import Bearing, BearingTrack, Message, Position, Rejected, Status, Track
+    from rtloc.paper.blind import ModelEstimates, blind_mle
+
+__all__ = [
+    "Bearing",
+    "BearingTrack",
+    "Locations",
+    "Message",
+    "ModelEstimates",
+    "Position",
+    "Rejected",
+    "RtlocError",
+    "Status",
+    "Track",
+    "blind_mle",
+    "locate",
+    "subscribe",
+]
+
+_HOMES = {
+    "subscribe": "client",
+    "locate": "locations",
+    "Locations": "locations",
+    "blind_mle": "paper.blind",
+    "ModelEstimates": "paper.blind",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import on first use: a subscriber needs no numpy, and the estimator no ZeroMQ."""
+        if name not in __all__:
+            raise AttributeError(f"module 'rtloc' has no attribute {name!r}")
+        return getattr(import_module(f"rtloc.{_HOMES.get(name, 'messages')}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -31,7 +31,7 @@ def touches_region(found: Candidates, geometry: Geometry, region: Region) -> Mas
     """Whether an end of the ellipse is inside: such a twin may still be the truth."""
     variance, _, axis = principal_axes(found.cov)
     step = (REACH_SIGMAS * np.sqrt(variance) * axis)[..., None] * np.array([1, -1])
-    touches: Mask = region.contains(moved(geometry, found.x[..., None], step)).any(-1)
+    touches: Mask = np.any(region.contains(moved(geometry, found.x[..., None], step)), -1)
     return touches & found.ranged
 
 

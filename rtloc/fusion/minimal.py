@@ -38,4 +38,5 @@ def solve_triples(geometry: Geometry, triples: Indices, ranges: Floats) -> Point
     x = np.where(np.isfinite(x), x, geometry.far * np.array([1, -1]) * (along[..., None] + 1e-100))
     beyond = behind | (abs(x) > geometry.far)
     heading = np.where(behind, -x, x) + 1e-100
-    return np.where(beyond, heading / abs(heading) * geometry.far, x + mics[..., :1])
+    solutions: Points = np.where(beyond, heading / abs(heading) * geometry.far, x + mics[..., :1])
+    return solutions

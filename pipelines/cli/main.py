@@ -1,0 +1,80 @@
+"""The `rtloc` command: its list of commands, and how errors reach the user."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from pipelines.cli import running, setting_up, watching
+from rtloc.errors import InputError, RtlocError
+
+SUCCESS, FAILURE, MISTAKE = 0, 1, 2
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    *(running.demo, running.live, running.replay, running.solve),
+    *(watching.listen, watching.dashboard, watching.plot, watching.keys),
+    *(setting_up.devices, setting_up.presets, setting_up.check),
+    *(setting_up.plan, setting_up.calibrate, setting_up.simulate),
+):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Locate sounds with three or more microphones. Start with `rtloc demo --dashboard`."""
+    if version:
+        from importlib.metadata import version as version_of
+
+        print(f"rtloc {version_of('rtloc')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+class _ToStandardError(logging.Handler):
+    """Looks the stream up each time, since a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        print(prefix + " ".join(record.getMessage().splitlines()), file=sys.stderr, flush=True)
+
+
+def run(arguments: list[str]) -> int:
+    """One command, from its words to its exit status."""
+    log = logging.getLogger("pipelines")
+    log.handlers, log.propagate = [_ToStandardError()], False
+    log.setLevel(logging.INFO)
+    try:
+        return int(app(arguments, prog_name="rtloc", standalone_mode=False) or SUCCESS)
+    except RtlocError as error:
+        log.error("%s", error)
+        return MISTAKE if isinstance(error, InputError) else FAILURE
+    except OSError as error:
+        log.error("%s: %s", error.filename or "input or output failed", error.strerror or error)
+    except MemoryError:
+        log.error("out of memory; use fewer microphones, a lower rate, or a smaller file")
+    except (KeyboardInterrupt, typer.Abort):
+        log.error("interrupted")
+    except Exception as error:
+        # Typer's usage errors have no class that all its versions export.
+        if not hasattr(error, "format_message"):
+            raise
+        command = getattr(getattr(error, "ctx", None), "command_path", "rtloc")
+        log.error("%s See `%s --help`", error.format_message(), command)
+        return MISTAKE
+    return FAILURE
+
+
+def main() -> None:
+    # Our matrices are small: further threads only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    sys.exit(run(sys.argv[1:]))

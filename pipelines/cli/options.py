@@ -1,0 +1,32 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Config = Annotated[
+    str, Option("--config", "-c", metavar="C", help="A TOML file, or the name of a preset.")
+]
+Out = Annotated[
+    Path | None, Option(help="Write JSON lines here, or a table if the name ends in .csv.")
+]
+Duration = Annotated[float | None, Option(min=0, metavar="S", help="Stop after S seconds.")]
+Device = Annotated[str | None, Option(metavar="NAME", help="Part of the capture device's name.")]
+Publish = Annotated[
+    str | None, Option(metavar="ENDPOINT", help="Publish here, like tcp://127.0.0.1:9872.")
+]
+Dashboard = Annotated[bool, Option("--dashboard", help="Also serve the map for a browser.")]
+Port = Annotated[
+    int | None, Option(min=0, max=65535, help="The dashboard's port: 8972, or 0 for any free one.")
+]
+Key = Annotated[Path | None, Option(help="This program's own .key_secret file, for CURVE.")]
+Allow = Annotated[
+    list[Path] | None, Option(help="A client's .key file, or a folder of them. May be repeated.")
+]
+ServerKey = Annotated[
+    list[Path] | None, Option(help="The nodes' .key file, or one for each endpoint.")
+]
+Endpoints = Annotated[
+    list[str] | None, Argument(help="Nodes to listen to; by default tcp://127.0.0.1:9872.")
+]

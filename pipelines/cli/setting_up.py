@@ -1,0 +1,182 @@
+"""The commands that take a user from a box of microphones to right answers."""
+
+import logging
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pipelines.cli import options
+from pipelines.cli.process import stoppable
+from rtloc.errors import InputError
+
+log = logging.getLogger(__name__)
+
+Files = Argument(help="One multichannel file, or one for each microphone.")
+
+
+def _numbers(text: str, option: str, form: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != len(form.split(",")) or not all(abs(number) < 1e8 for number in numbers):
+        raise InputError(f"{option} is {text!r}; write it as {form}, in metres")
+    return numbers
+
+
+def devices() -> None:
+    """List the capture devices."""
+    from pipelines.sources.device import list_devices
+
+    found = list_devices()
+    for device in found:
+        default = "  (default)" * device["default"]
+        print(f"{device['name']}: {device['channels']} channels, {device['rate']:g} Hz{default}")
+    if not found:
+        log.info("no capture device is there; one that another program is using is not listed")
+
+
+def presets(name: Annotated[str | None, Argument(help="Print this one, to edit.")] = None) -> None:
+    """List the configurations that ship with rtloc."""
+    from pipelines.config.presets import presets as shipped
+
+    texts = {key: path.read_text("utf-8") for key, path in shipped().items()}
+    if name is None:
+        for key, text in texts.items():
+            print(f"{key:18} {text.splitlines()[0].removeprefix('# ')}")
+    elif name in texts:
+        print(texts[name], end="")
+    else:
+        raise InputError(f"there is no preset {name}; choose one of {', '.join(texts)}")
+
+
+def check(
+    config: options.Config,
+    files: Annotated[list[Path] | None, Files] = None,
+    device: options.Device = None,
+    duration: options.Duration = None,
+) -> int:
+    """Test the wiring, live or from a recording. Exits with 1 if it finds a fault.
+
+    For the tap test, tap once beside each microphone, in the order of array.mics, a second apart.
+    """
+    with stoppable() as stop, ExitStack() as stack:
+        from pipelines.config.files import load_config
+        from pipelines.runner import limited
+        from pipelines.setup.check import LIVE_SECONDS, Checkup
+        from pipelines.sources.live import LiveSource
+        from pipelines.sources.recording import Recording
+
+        settings = load_config(config)
+        checkup = Checkup(settings, one_device=len(files or []) < 2)
+        if files:
+            recording = stack.enter_context(closing(Recording(files, settings)))
+            checkup.listen(limited(recording.blocks(), duration), recording.rate, stop)
+        else:
+            card = stack.enter_context(closing(LiveSource(settings, device, stop, wait=False)))
+            mics = len(settings.channels)
+            seconds = LIVE_SECONDS + 3 * mics if duration is None else duration
+            log.info(
+                "listening for %g s, or until Ctrl-C. Tap once beside each of the %d microphones, "
+                "in the order of array.mics, a second or two apart. Then talk from mid-room",
+                *(seconds, mics),
+            )
+            checkup.listen(limited(card, seconds), card.rate, stop)
+        lines, is_sound = checkup.report()
+        print("\n".join(lines))
+        return 0 if is_sound else 1
+    return 0
+
+
+def plan(
+    config: options.Config,
+    sigma: Annotated[
+        float, Option(metavar="M", help="The standard deviation of a range difference, in metres.")
+    ] = 0.005,
+    out: Annotated[Path | None, Option(help="The map, like plan.png.")] = None,
+    optimise: Annotated[
+        bool, Option("--optimise", help="Move the microphones to where they do best.")
+    ] = False,
+    bounds: Annotated[
+        str | None, Option(metavar="X0,Y0,X1,Y1", help="Where they may go; by default, the region.")
+    ] = None,
+    save: Annotated[
+        Path | None, Option(help="The optimised configuration; by default named like the map.")
+    ] = None,
+) -> None:
+    """Map the accuracy that a layout can reach."""
+    from pipelines.config.files import as_toml, load_config, path_of
+    from pipelines.setup.layout import forecast, optimised
+    from pipelines.setup.layout_picture import draw_forecast
+    from pipelines.sinks import outputs
+
+    if not 1e-9 < sigma < 1e4:
+        raise InputError(f"--sigma is {sigma}; give a positive length in metres, like 0.005")
+    if (bounds or save) and not optimise:
+        raise InputError("--bounds and --save belong to --optimise; add it")
+    settings = load_config(config)
+    outputs.require_harmless(out, [path_of(config)])
+    if optimise:
+        save = save or (out.with_suffix(".toml") if out else Path("optimised.toml"))
+        outputs.require_harmless(save, [path_of(config), out])
+        outputs.require_new(save)
+        box = _numbers(bounds, "--bounds", "X0,Y0,X1,Y1") if bounds else None
+        print(f"As it is: {forecast(settings, sigma).summary()}")
+        settings = optimised(settings, sigma, box)
+        outputs.save(
+            save, as_toml(settings, f"Laid out by rtloc plan, for sigma = {sigma} m.").encode()
+        )
+        print(f"Moved to {settings.array.mics}, and written to {save}:")
+    result = forecast(settings, sigma)
+    print(result.summary())
+    if out:
+        draw_forecast(result, settings, out)
+        log.info("wrote %s", out)
+
+
+def calibrate(
+    files: Annotated[list[Path], Files],
+    config: options.Config,
+    spots: Annotated[Path, Option(help="A table of start,end,x,y: when and where each sound was.")],
+    out: Annotated[Path, Option(help="The new configuration.")],
+) -> None:
+    """Refine the geometry from sounds at known spots."""
+    from pipelines.config.files import as_toml, load_config, path_of
+    from pipelines.setup.calibration import calibrated
+    from pipelines.setup.calibration_report import report
+    from pipelines.setup.spots import measure_spots, read_spots
+    from pipelines.sinks import outputs
+
+    settings = load_config(config)
+    outputs.require_harmless(out, [*files, spots, path_of(config)])
+    result = calibrated(settings, measure_spots(files, settings, read_spots(spots)))
+    text = report(result)
+    outputs.save(out, as_toml(result.config, f"Calibrated by rtloc calibrate.\n\n{text}").encode())
+    print(text)
+    log.info("wrote %s", out)
+
+
+def simulate(
+    config: options.Config,
+    out: Annotated[Path, Option(help="A new WAV file. Its truth goes beside it, as .csv.")],
+    at: Annotated[
+        list[str] | None, Option(metavar="X,Y", help="Make a sound here. May be repeated.")
+    ] = None,
+    count: Annotated[int, Option(min=1, max=1000, help="Or at this many random spots.")] = 10,
+    taps: Annotated[bool, Option("--taps", help="Or tap beside each microphone in turn.")] = False,
+    rt60: Annotated[float, Option(min=0, max=3, help="The reverberation time in seconds.")] = 0.3,
+    seed: Annotated[int, Option(min=0)] = 0,
+) -> None:
+    """Write a recording and its truth for any configuration, to try things without hardware."""
+    from pipelines.config.files import load_config, path_of
+    from pipelines.setup.rehearsal import write_rehearsal
+    from pipelines.sinks import outputs
+
+    settings, truth = load_config(config), Path(out.parent, f"{out.stem}.csv")
+    outputs.require_harmless(out, [path_of(config), truth])
+    outputs.require_new(truth)
+    places = [complex(*_numbers(text, "--at", "X,Y")) for text in at or []]
+    write_rehearsal(settings, out, truth, places or count, taps=taps, rt60=rt60, seed=seed)
+    log.info("wrote %s and %s", out, truth)

@@ -1,0 +1,1 @@
+"""Configurations: their keys, their files, and what follows from them."""

@@ -1,0 +1,99 @@
+"""Reading and writing configuration files. Every error names the file, the key and the cure."""
+
+import json
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from pipelines.config.presets import presets
+from pipelines.config.schema import Config
+from pipelines.text_files import read_text
+from rtloc.errors import InputError
+from rtloc.region import Region
+
+MOST_MEGABYTES = 1
+
+
+def path_of(name: str) -> Path:
+    """A file, or else a preset."""
+    path, known = Path(name), presets()
+    if path.exists() and not path.is_dir():
+        return path
+    if name.removesuffix(".toml") in known:
+        return known[name.removesuffix(".toml")]
+    guess = "".join(f" (did you mean {match}?)" for match in get_close_matches(name, known, 1))
+    raise InputError(f"{name} is neither a file nor a preset{guess}; `rtloc presets` lists them")
+
+
+def load_config(name: str) -> Config:
+    text = read_text(path_of(name), MOST_MEGABYTES)
+    try:
+        return config_of(tomllib.loads(text), name)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        cure = "write strings in straight quotes, and numbers with a decimal point"
+        raise InputError(f"{name} is not valid TOML: {error}; {cure}") from None
+
+
+def config_of(tables: dict[str, Any], origin: str = "the configuration") -> Config:
+    try:
+        config = Config.model_validate(tables)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the spelling is the cause.
+        first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        raise InputError(f"{origin}: {_explain(first)}") from None
+    if config.source.region is not None:
+        try:
+            Region.of(config.source.region)
+        except InputError as error:
+            raise InputError(f"{origin}: source.region: {error}") from None
+    config._origin = origin
+    return config
+
+
+def _known_keys() -> list[str]:
+    keys = []
+    for name, field in Config.model_fields.items():
+        keys.append(name)
+        if isinstance(table := field.annotation, type) and issubclass(table, BaseModel):
+            keys += [f"{name}.{key}" for key in table.model_fields]
+    return keys
+
+
+def _explain(detail: ErrorDetails) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in detail["loc"])
+    key = "".join(parts).lstrip(".")
+    if detail["type"] == "extra_forbidden":
+        known = _known_keys()
+        misplaced = [k for k in known if k.split(".")[-1] == key.lower().split(".")[-1]]
+        nearest = misplaced or get_close_matches(key.lower(), known, 1, 0)
+        return f"unknown key {key}; did you mean {nearest[0]}?"
+    if detail["type"] == "missing":
+        if key.startswith("array"):
+            return "array.mics is missing; under [array], add mics = [[0, 0], [2, 0], [2, 2]]"
+        return f"{key} is missing; give two numbers"
+    if detail["type"] == "value_error":
+        return f"{key}: " * ("." in key or key == "name") + str(detail["ctx"]["error"])
+    wanted = detail["msg"].replace("Input should be", "make it").replace("tuple", "list")
+    return f"{key} is {str(detail['input'])[:40]!r}; {wanted[0].lower()}{wanted[1:]}"
+
+
+def changed(config: Config, **tables: dict[str, Any]) -> Config:
+    """A copy with some keys set, or removed by None."""
+    keys = config.model_dump(exclude_unset=True)
+    for table, values in tables.items():
+        merged = keys.get(table, {}) | values
+        keys[table] = {key: value for key, value in merged.items() if value is not None}
+    return config_of(keys, config.origin)
+
+
+def as_toml(config: Config, comment: str) -> str:
+    lines = [f"# {line}".rstrip() for line in comment.splitlines()]
+    for name, value in config.model_dump(exclude_unset=True).items():
+        table = value if isinstance(value, dict) else {name: value}
+        lines += ["", f"[{name}]"] if table is value else [""]
+        lines += [f"{key} = {json.dumps(item, ensure_ascii=False)}" for key, item in table.items()]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,171 @@
+"""The keys of a configuration and the values that they may have."""
+
+from itertools import combinations
+from math import dist, sqrt
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+MOST_SENSORS = 512
+"""For tables of arrival times. Audio has lower limits, in `pipelines.node.limits`."""
+MOST_CHANNELS = 256
+LOWEST_RATE, HIGHEST_RATE = 1000, 768_000
+CLOSEST_MICS = 1e-4
+"""Metres."""
+ROOM_TEMPERATURE = 20.0
+SPEED_STD_GUESSED, SPEED_STD_FROM_TEMPERATURE = 3.0, 1.2
+"""m/s: a room within 5 °C of the default; a thermometer's error and unknown humidity."""
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e8, le=1e8)]
+Spread = Annotated[Number, Field(ge=0)]
+Channel = Annotated[int, Field(ge=0, lt=MOST_SENSORS)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class Array(_Table):
+    mics: list[list[Number]]
+    channels: list[Channel] | None = None
+    position_std: Spread = 0.005
+    delays: list[Annotated[Number, Field(ge=-1, le=1)]] | None = None
+    polarity: list[Literal[1, -1]] | None = None
+
+    @field_validator("mics")
+    @classmethod
+    def _distinct(cls, mics: list[list[float]]) -> list[list[float]]:
+        if not 3 <= len(mics) <= MOST_SENSORS:
+            raise ValueError(f"there are {len(mics)} microphones; give 3 to {MOST_SENSORS}")
+        if {len(mic) for mic in mics} not in ({2}, {3}):
+            raise ValueError("the microphones differ in form; give all as [x, y] or as [x, y, z]")
+        for (i, a), (j, b) in combinations(enumerate(mics), 2):
+            if dist(a, b) < CLOSEST_MICS:
+                raise ValueError(f"microphones {i} and {j} coincide; give each its own position")
+        if len({tuple(mic[:2]) for mic in mics}) < 3:
+            raise ValueError("the microphones are above one another; spread three over the floor")
+        return mics
+
+    @field_validator("channels")
+    @classmethod
+    def _not_repeated(cls, channels: list[int]) -> list[int]:
+        if twice := [channel for channel in channels if channels.count(channel) > 1]:
+            raise ValueError(f"channel {twice[0]} is repeated; give each microphone its own")
+        return channels
+
+    @model_validator(mode="after")
+    def _one_each(self) -> Self:
+        for key in ("channels", "delays", "polarity"):
+            if (values := getattr(self, key)) is not None and len(values) != len(self.mics):
+                raise ValueError(
+                    f"array.{key} has {len(values)} entries for {len(self.mics)} microphones; "
+                    "give one for each"
+                )
+        return self
+
+
+class Medium(_Table):
+    temperature: Annotated[Number, Field(ge=-80, le=100)] | None = None
+    speed: Annotated[Number, Field(ge=50, le=20_000)] | None = None
+    speed_std: Spread | None = None
+
+    @model_validator(mode="after")
+    def _not_both(self) -> Self:
+        if self.temperature is not None and self.speed is not None:
+            raise ValueError("medium.temperature and medium.speed are both set; keep one")
+        return self
+
+
+class Source(_Table):
+    height: Number | None = None
+    region: Annotated[list[tuple[Number, Number]], Field(max_length=1000)] | None = None
+
+
+class Capture(_Table):
+    device: str | None = None
+    sample_rate: Annotated[int, Field(ge=LOWEST_RATE, le=HIGHEST_RATE)] | None = None
+    device_channels: Annotated[int, Field(ge=1, le=MOST_CHANNELS)] | None = None
+
+
+class Detection(_Table):
+    band: tuple[Spread, Spread] | None = None
+
+    @field_validator("band")
+    @classmethod
+    def _rising(cls, band: tuple[float, float]) -> tuple[float, float]:
+        if band[0] >= band[1]:
+            raise ValueError("the band is empty; give [low, high] in Hz")
+        return band
+
+
+class Gate(_Table):
+    significance: Annotated[Number, Field(gt=0, lt=1)] = 0.05
+
+
+class Estimate(_Table):
+    correct_bias: bool = False
+
+
+class Tracking(_Table):
+    enabled: bool = True
+
+
+class Config(_Table):
+    name: str = "rtloc"
+    array: Array
+    medium: Medium = Field(default_factory=Medium)
+    source: Source = Field(default_factory=Source)
+    capture: Capture = Field(default_factory=Capture)
+    detection: Detection = Field(default_factory=Detection)
+    gate: Gate = Field(default_factory=Gate)
+    estimate: Estimate = Field(default_factory=Estimate)
+    tracking: Tracking = Field(default_factory=Tracking)
+    _origin: str = "the configuration"
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_topic(cls, name: str) -> str:
+        if not 0 < len(name) <= 200 or "/" in name or any(ord(char) < 32 for char in name):
+            raise ValueError("it is part of a topic; use 1 to 200 printable characters without /")
+        return name
+
+    @model_validator(mode="after")
+    def _channels_are_opened(self) -> Self:
+        if self.device_channels <= max(self.channels):
+            raise ValueError(
+                f"capture.device_channels is {self.device_channels}, but channel "
+                f"{max(self.channels)} is used; raise it to {max(self.channels) + 1}"
+            )
+        return self
+
+    @property
+    def origin(self) -> str:
+        """The file or preset that it came from, for error messages."""
+        return self._origin
+
+    @property
+    def channels(self) -> list[int]:
+        return self.array.channels or list(range(len(self.array.mics)))
+
+    @property
+    def device_channels(self) -> int:
+        return self.capture.device_channels or max(self.channels) + 1
+
+    @property
+    def region(self) -> list[list[float]] | None:
+        return [list(corner) for corner in self.source.region] if self.source.region else None
+
+    @property
+    def delays(self) -> list[float]:
+        return self.array.delays or [0.0] * len(self.array.mics)
+
+    @property
+    def speed(self) -> float:
+        celsius = ROOM_TEMPERATURE if self.medium.temperature is None else self.medium.temperature
+        return self.medium.speed or 331.3 * sqrt(1 + celsius / 273.15)
+
+    @property
+    def speed_std(self) -> float:
+        if self.medium.speed_std is not None or self.medium.speed:
+            return self.medium.speed_std or 0.0
+        return SPEED_STD_GUESSED if self.medium.temperature is None else SPEED_STD_FROM_TEMPERATURE

@@ -1,0 +1,1 @@
+"""A live map in the browser."""

@@ -1,0 +1,106 @@
+"""Serves the page and its feed, from a thread of its own."""
+
+import asyncio
+import errno
+import ipaddress
+import logging
+import socket
+import threading
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from pipelines.dashboard.feed import Feed
+from rtloc.client import Subscriber
+from rtloc.errors import InputError, RtlocError
+
+log = logging.getLogger(__name__)
+
+DEFAULT_PORT = 8972
+STATIC = Path(__file__).parent / "static"
+CONTENT_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class Dashboard:
+    def __init__(self, subscriber: Subscriber, host: str, port: int | None) -> None:
+        """Takes over the subscriber. With no `port`, it prefers the default and takes any other."""
+        try:
+            listener = _listen(host, port)
+        except RtlocError:
+            subscriber.close()
+            raise
+        address, port = listener.getsockname()[:2]
+        self._names = {"localhost", "127.0.0.1", "::1", host.lower()}
+        if not ipaddress.ip_address(address).is_loopback:
+            own = socket.gethostname().lower()
+            self._names |= {own, f"{own}.local"}
+            log.warning("anyone on the network can open this dashboard; it has no password")
+        self._feed = Feed(subscriber)
+        app = web.Application(middlewares=[self._guard])
+        app.add_routes([web.get("/feed", self._news), web.get("/{name:.*}", self._file)])
+
+        self._loop = asyncio.new_event_loop()
+        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
+        self._loop.run_until_complete(self._runner.setup())
+        self._loop.run_until_complete(web.SockSite(self._runner, listener).start())
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        log.info("dashboard at %s", self.url)
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Another site must not read the feed, even by pointing its own name at this address."""
+        host = request.headers.get("Host", "").lower()
+        name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+        reached = request.get_extra_info("sockname", ("",))[0]
+        origin = request.headers.get("Origin", f"http://{host}").lower()
+        if (name not in self._names and name != reached) or origin != f"http://{host}":
+            raise web.HTTPForbidden(
+                text="Foreign Host or Origin. Open the address that rtloc printed."
+            )
+        response = await handler(request)
+        response.headers.update(HEADERS)
+        return response
+
+    async def _news(self, request: web.Request) -> web.Response:
+        return web.json_response(self._feed.since(request.query.get("cursor", "")))
+
+    async def _file(self, request: web.Request) -> web.Response:
+        files = {path.name: path for path in STATIC.iterdir() if path.suffix in CONTENT_TYPES}
+        path = files.get(request.match_info["name"] or "index.html")
+        if path is None:
+            raise web.HTTPNotFound
+        return web.Response(text=path.read_text("utf-8"), content_type=CONTENT_TYPES[path.suffix])
+
+    def close(self) -> None:
+        asyncio.run_coroutine_threadsafe(self._runner.cleanup(), self._loop).result()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+        self._feed.close()
+
+
+def _listen(host: str, port: int | None) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, DEFAULT_PORT if port is None else port), family=family)
+    except OSError as error:
+        if error.errno != errno.EADDRINUSE:
+            raise InputError(
+                f"cannot serve on {host}: {error.strerror}; check --host and --port"
+            ) from None
+        if port is None:
+            return _listen(host, 0)
+        raise RtlocError(f"port {port} is in use; choose another with --port") from None

@@ -1,0 +1,62 @@
+// One card for each node. Whatever a node says is only ever set as text.
+
+import { RATE_WINDOW } from "./store.js";
+import { drawTau } from "./tau.js";
+
+const GONE_AFTER = 3.5;
+const QUIET_AFTER = 3;
+const QUIETEST_DB = -90;
+const TROUBLE = { missing: "device missing", frozen: "device frozen", degraded: "channel fault", waiting: "starting" };
+const cards = new Map();
+
+export function stateOf({ heard, status, sound }, now) {
+  if (status?.state === "stopped") return ["stopped", "idle"];
+  if (now - heard > GONE_AFTER) return [`gone for ${Math.round(now - heard)} s`, "bad"];
+  if (status && status.state !== "running") return [Object.hasOwn(TROUBLE, status.state) ? TROUBLE[status.state] : status.state, "bad"];
+  return now - sound > QUIET_AFTER ? ["silent", "idle"] : ["live", "good"];
+}
+
+function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+function channelRow({ channel, level, health }) {
+  const [bar, fill] = [element("div", "", "bar"), element("div")];
+  fill.style.width = `${level === null ? 0 : Math.max(100 - (100 * level) / QUIETEST_DB, 0)}%`;
+  bar.append(fill);
+  const decibels = level === null ? "–" : `${level.toFixed(0).replace("-", "−")} dB`;
+  const fault = ["ok", "silent", "unknown"].includes(health) ? "" : "fault";
+  return [element("span", `ch ${channel}`), bar, element("span", decibels), element("span", health, fault)];
+}
+
+function figures({ events, status, lost }, now) {
+  const counts = new Map([["Accepted", 0], ["Rejected", 0]]);
+  for (const { type, reason, at } of events) {
+    if (now - at > RATE_WINDOW) continue;
+    for (const key of type === "rejected" ? ["Rejected", `\u2003${reason}`] : ["Accepted"]) counts.set(key, (counts.get(key) ?? 0) + 1);
+  }
+  const rows = [...counts].map(([key, count]) => [key, `${(count / RATE_WINDOW).toFixed(1)} /s`]);
+  rows.push(["Lost messages", lost], ["Dropped samples", status?.dropped_samples ?? "–"]);
+  if (status?.load != null) rows.push(["Load", `${(100 * status.load).toFixed(0)} %`]);
+  if (status?.latency != null) rows.push(["Latency", `${(1000 * status.latency).toFixed(0)} ms`]);
+  return rows.flatMap(([key, value]) => [element("dt", key), element("dd", value)]);
+}
+
+export function drawCards(container, store, now) {
+  for (const [name, card] of cards) {
+    if (!store.nodes.has(name)) cards.delete(name) && card.remove();
+  }
+  for (const node of store.nodes.values()) {
+    if (!cards.has(node.name)) {
+      cards.set(node.name, container.appendChild(document.querySelector("#card").content.firstElementChild.cloneNode(true)));
+    }
+    const part = (selector) => cards.get(node.name).querySelector(selector);
+    const [state, mood] = stateOf(node, now);
+    part(".name").textContent = node.name;
+    Object.assign(part(".state"), { textContent: state, className: `state ${mood}` });
+    part(".channels").replaceChildren(...(node.status?.channels ?? []).slice(0, 64).flatMap(channelRow));
+    part("dl").replaceChildren(...figures(node, now));
+    part("figure").hidden = node.mics.length !== 3;
+    if (node.mics.length === 3) drawTau(part("canvas"), node, now);
+  }
+}

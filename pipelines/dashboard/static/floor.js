@@ -1,0 +1,156 @@
+// The floor plan.
+
+import { colour, disc, prepare, ticks, trace } from "./canvas.js";
+import { centroid, FADE, TRAIL } from "./store.js";
+
+const SIGMAS_95 = Math.sqrt(5.991);
+const WEDGE_FADE = 1.5;
+const ELLIPSE_EVERY = 0.25;
+const MIC_RADIUS = 11;
+
+export function drawFloor(view, store, now, showHeat) {
+  const pen = prepare(view.canvas);
+  const nodes = [...store.nodes.values()];
+  for (const node of nodes) drawRegion(pen, view, node.region);
+  drawGrid(pen, view);
+  if (showHeat) drawHeat(pen, view, store);
+  for (const node of nodes) drawFixes(pen, view, node.events, now);
+  for (const node of nodes) drawMics(pen, view, node, nodes.length > 1);
+  for (const node of nodes) for (const track of node.tracks.values()) drawTrack(pen, view, node, track, now);
+}
+
+function drawRegion(pen, view, corners) {
+  Object.assign(pen, { fillStyle: colour("floor"), strokeStyle: colour("faint"), lineWidth: 2.5 });
+  trace(pen, corners.map((corner) => view.toPixels(corner))).closePath();
+  pen.stroke();
+  pen.fill();
+}
+
+function drawGrid(pen, view) {
+  const { clientWidth: width, clientHeight: height } = view.canvas;
+  const [left, top] = view.toMetres([0, 0]);
+  const [right, bottom] = view.toMetres([width, height]);
+  Object.assign(pen, { strokeStyle: colour("faint"), fillStyle: colour("faint"), lineWidth: 0.15 });
+  const apart = (Math.max(Math.abs(left), Math.abs(top)) > 1e4 ? 80 : 45) / view.scale;
+  for (const { value, label } of ticks(left, right, apart)) {
+    const [x] = view.toPixels([value, 0]);
+    trace(pen, [[x, 0], [x, height - 24]]).stroke();
+    if (x > 30 && x < width - 56) pen.fillText(label, x, height - 12);
+  }
+  pen.fillText("x (m)", width - 24, height - 12);
+  pen.textAlign = "left";
+  for (const { value, label } of ticks(bottom, top, apart)) {
+    const [, y] = view.toPixels([0, value]);
+    trace(pen, [[34, y], [width, y]]).stroke();
+    if (y > 30 && y < height - 28) pen.fillText(label, 10, y);
+  }
+  pen.fillText("y (m)", 10, 14);
+  pen.textAlign = "center";
+}
+
+function drawHeat(pen, view, { heat, heatCell }) {
+  const cells = [...heat.values()];
+  const most = Math.max(...cells.map((cell) => cell.count));
+  const [radius, hot] = [Math.max(2.2 * heatCell * view.scale, 8), colour("bad")];
+  for (const { x, y, count } of cells) {
+    const at = view.toPixels([x, y]);
+    if (!at.every(Number.isFinite)) continue;
+    pen.fillStyle = pen.createRadialGradient(...at, 0, ...at, radius);
+    pen.fillStyle.addColorStop(0, hot);
+    pen.fillStyle.addColorStop(1, `${hot}00`);
+    pen.globalAlpha = 0.5 * Math.sqrt(count / most);
+    disc(pen, at, radius).fill();
+  }
+  pen.globalAlpha = 1;
+}
+
+function drawFixes(pen, view, events, now) {
+  const inks = Object.fromEntries(["fix", "twin", "wedge"].map((name) => [name, colour(name)]));
+  let outlined = -Infinity;
+  for (const fix of events) {
+    if (fix.type === "rejected") continue;
+    const [age, answers] = [now - fix.at, [fix, ...fix.alternatives]];
+    // Every fix gets a dot, but thirty ellipses a second would hide one another.
+    const outline = Math.abs(fix.t - outlined) >= ELLIPSE_EVERY;
+    if (outline) outlined = fix.t;
+    pen.fillStyle = pen.strokeStyle = fix.ambiguous ? inks.twin : fix.type === "bearing" ? inks.wedge : inks.fix;
+    for (const answer of answers) {
+      if (fix.type === "bearing") {
+        pen.globalAlpha = 0.05 * Math.max(1 - age / WEDGE_FADE, 0);
+        if (pen.globalAlpha) wedge(pen, view, fix.origin, answer).fill();
+      } else if (answer.x !== null) {
+        pen.globalAlpha = Math.max(1 - age / FADE, 0);
+        disc(pen, view.toPixels([answer.x, answer.y]), 2.2).fill();
+        if (outline && answer.cov) drawEllipse(pen, view, answer, fix.trusted);
+      }
+    }
+  }
+  pen.globalAlpha = 1;
+}
+
+function drawEllipse(pen, view, { x, y, cov }, trusted) {
+  const [xx, xy, yy] = [cov[0]?.[0], cov[0]?.[1], cov[1]?.[1]];
+  const [mean, skew] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
+  const [long, short] = [mean + skew, mean - skew].map((v) => SIGMAS_95 * view.scale * Math.sqrt(Math.max(v, 0)));
+  pen.save();
+  pen.setLineDash(trusted || long > 2000 ? [] : [4, 4]);
+  pen.beginPath();
+  pen.ellipse(...view.toPixels([x, y]), long, short, -Math.atan2(2 * xy, xx - yy) / 2, 0, 2 * Math.PI);
+  Object.assign(pen, { lineWidth: 1, globalAlpha: pen.globalAlpha * 0.7 }).stroke();
+  Object.assign(pen, { globalAlpha: pen.globalAlpha * 0.15 }).fill();
+  pen.restore();
+}
+
+const reachOf = ({ canvas }) => 0.45 * Math.min(canvas.clientWidth, canvas.clientHeight);
+
+function wedge(pen, view, origin, { bearing, bearing_std: spread }) {
+  const [at, half] = [view.toPixels(origin), Math.max(1.96 * (spread ?? 1), 0.4)];
+  trace(pen, [at]).arc(...at, reachOf(view), ...[-half, half].map((side) => ((side - bearing) * Math.PI) / 180));
+  return pen;
+}
+
+function drawMics(pen, view, { name, mics, status }, named) {
+  if (!mics.length) return;
+  const [centre, places] = [view.toPixels(centroid(mics)), mics.map((mic) => view.toPixels(mic))];
+  const size = Math.max(...places.map(([x, y]) => Math.hypot(x - centre[0], y - centre[1])));
+  // A small board's labels move outwards until they are clear of each other.
+  const spread = Math.max(1, (5.5 * mics.length + MIC_RADIUS) / size);
+  places.forEach((place, index) => {
+    const channel = status.channels?.[index];
+    const label = place.map((value, axis) => centre[axis] + (value - centre[axis]) * spread);
+    pen.fillStyle = colour(["ok", "silent", "unknown", undefined].includes(channel?.health) ? "ink" : "bad");
+    disc(pen, place, 1.5).fill();
+    disc(pen, label, MIC_RADIUS).fill();
+    pen.fillStyle = colour("panel");
+    pen.fillText(channel?.channel ?? index, label[0], label[1] + 0.5);
+  });
+  pen.fillStyle = colour("faint");
+  if (named) pen.fillText(name, centre[0], centre[1] + (spread > 1 ? size * spread + 22 : 0), 160);
+}
+
+function drawTrack(pen, view, node, { latest, trail }, now) {
+  pen.save();
+  pen.fillStyle = pen.strokeStyle = colour(`track${Math.abs(latest.id + 3) % 4}`);
+  Object.assign(pen, { lineWidth: 2, lineCap: "round" });
+  trail.slice(1).forEach((step, index) => {
+    pen.globalAlpha = Math.max(1 - (now - step.at) / TRAIL, 0);
+    trace(pen, [trail[index], step].map(({ x, y }) => view.toPixels([x, y]))).stroke();
+  });
+  pen.globalAlpha = latest.state === "active" ? 1 : 0.45;
+  let [at, text] = [view.toPixels([latest.x, latest.y]), `${latest.x?.toFixed(2)}, ${latest.y?.toFixed(2)} m`];
+  if (latest.type === "bearing_track") {
+    const [from, turn] = [view.toPixels(centroid(node.mics)), (latest.bearing * Math.PI) / 180];
+    const along = (length) => [from[0] + length * Math.cos(turn), from[1] - length * Math.sin(turn)];
+    [at, text] = [along(0.9 * reachOf(view)), `${latest.bearing.toFixed(0)}°`];
+    trace(pen, [along(55), at]).stroke();
+  } else {
+    drawEllipse(pen, view, latest, true);
+    if (latest.twin) disc(pen, view.toPixels(latest.twin), 7).stroke();
+  }
+  disc(pen, at, 6.5).fill();
+  Object.assign(pen, { strokeStyle: colour("panel"), font: "600 13px system-ui, sans-serif" }).stroke();
+  const label = `#${latest.id}${latest.ambiguous ? "?" : ""}  ${text}`;
+  Object.assign(pen, { lineWidth: 4 }).strokeText(label, at[0], at[1] - 22);
+  pen.fillText(label, at[0], at[1] - 22);
+  pen.restore();
+}

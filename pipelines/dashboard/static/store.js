@@ -1,0 +1,88 @@
+// What the page remembers of each node. Times are seconds on the page's own clock.
+
+export const FADE = 8;
+export const TRAIL = 12;
+export const RATE_WINDOW = 5;
+const TRACK_TIMEOUT = 4;
+const MOST_KEPT = 1500;
+const MOST_HEAT_CELLS = 20000;
+
+const isPoint = (point) => Array.isArray(point) && point.length >= 2;
+
+export class Store {
+  nodes = new Map();
+  heat = new Map();
+  heatCell = 0.1;
+  malformed = 0;
+
+  add(news, now) {
+    this.malformed = news.malformed;
+    const nodes = new Map();
+    for (const { name, age, lost, status } of news.nodes) {
+      const node = this.nodes.get(name) ?? { name, events: [], tracks: new Map(), sound: -Infinity };
+      const mics = status?.mics.every(isPoint) ? status.mics : [];
+      nodes.set(name, Object.assign(node, { heard: now - age, lost, status, mics, region: cornersOf(status?.region) }));
+    }
+    this.nodes = nodes;
+    for (const message of news.messages) {
+      const node = nodes.get(message.node);
+      message.at = now - message.age;
+      if (node) (message.type.endsWith("track") ? this.#follow : this.#note).call(this, node, message);
+    }
+    for (const node of nodes.values()) {
+      node.events = node.events.filter((event) => now - event.at < FADE).slice(-MOST_KEPT);
+      for (const [id, track] of node.tracks) {
+        track.trail = track.trail.filter((step) => now - step.at < TRAIL).slice(-MOST_KEPT);
+        if (now - track.latest.at > TRACK_TIMEOUT) node.tracks.delete(id);
+      }
+    }
+  }
+
+  #note(node, message) {
+    node.events.push(message);
+    node.sound = message.at;
+    if (message.type !== "position" || message.ambiguous) return;
+    const [column, row] = [message.x, message.y].map((value) => Math.round(value / this.heatCell));
+    const key = `${column},${row}`;
+    if (!this.heat.has(key) && this.heat.size < MOST_HEAT_CELLS) {
+      this.heat.set(key, { x: column * this.heatCell, y: row * this.heatCell, count: 0 });
+    }
+    if (this.heat.has(key)) this.heat.get(key).count += 1;
+  }
+
+  #follow(node, message) {
+    if (message.state === "ended") return node.tracks.delete(message.id);
+    let track = node.tracks.get(message.id);
+    // A node that restarts counts its ids and its time from the start again.
+    if (!track || message.t < track.latest.t) node.tracks.set(message.id, (track = { trail: [] }));
+    track.latest = message;
+    if (message.type === "track" && message.state === "active") track.trail.push(message);
+  }
+
+  /** The box that holds every region and, with some room around them, every array. */
+  bounds() {
+    const points = [];
+    for (const { mics, region } of this.nodes.values()) {
+      points.push(...mics, ...region);
+      if (mics.length && !region.length) {
+        const [x, y] = centroid(mics);
+        const reach = Math.max(2, ...mics.map((mic) => 2.2 * Math.hypot(mic[0] - x, mic[1] - y)));
+        points.push([x - reach, y - reach], [x + reach, y + reach]);
+      }
+    }
+    if (!points.length) points.push([-2, -2], [2, 2]);
+    const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
+    return [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)];
+  }
+}
+
+export function centroid(mics) {
+  return [0, 1].map((axis) => mics.reduce((sum, mic) => sum + mic[axis], 0) / mics.length);
+}
+
+function cornersOf(region) {
+  if (!region?.every(isPoint)) return [];
+  if (region.length !== 2) return region;
+  const [[x0, y0], [x1, y1]] = region;
+  return [[x0, y0], [x1, y0], [x1, y1], [x0, y1]];
+}

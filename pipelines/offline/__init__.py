@@ -1,0 +1,1 @@
+"""Work on finished files: tables of delays, folders of recordings, logs."""

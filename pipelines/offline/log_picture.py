@@ -1,0 +1,102 @@
+"""`rtloc plot`: a finished run on a floor plan, and against time."""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from pipelines.pictures import draw_floor, new_figure, save_figure
+from pipelines.text_files import read_text
+from rtloc.arrays import principal_axes
+from rtloc.errors import InputError
+from rtloc.messages import Bearing, Message, Position, Status, Track
+from rtloc.wire import typed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+log = logging.getLogger(__name__)
+Kind = TypeVar("Kind", bound=Message)
+
+MOST_MEGABYTES = 2048
+MOST_ELLIPSES = 400
+SIGMAS_95 = 5.991**0.5
+
+
+def _read(path: Path) -> list[Message]:
+    messages, skipped = [], 0
+    for line in filter(str.strip, read_text(path, MOST_MEGABYTES).split("\n")):
+        try:
+            messages.append(typed(json.loads(line)))
+        except (ValueError, RecursionError):
+            skipped += 1
+    if not messages:
+        raise InputError(f"{path} holds no messages; give a log of JSON lines that --out wrote")
+    if skipped:
+        log.warning("%s: skipped %d lines that are no messages", path, skipped)
+    return messages
+
+
+def draw_log(path: Path, out: Path) -> None:
+    figure, messages = new_figure(12, 6), _read(path)
+
+    def all_of(kind: type[Kind]) -> list[Kind]:
+        return [message for message in messages if isinstance(message, kind)]
+
+    floor, history = figure.subplots(1, 2, width_ratios=(6, 5))
+    statuses, positions, bearings = all_of(Status), all_of(Position), all_of(Bearing)
+    for status in {status.node: status for status in statuses}.values():
+        channels = [c.channel for c in status.channels or []] or list(range(len(status.mics)))
+        draw_floor(floor, status.mics, channels, status.region)
+    draw_floor(floor, [], [], None)
+    if positions:
+        _draw_positions(floor, history, positions)
+    if bearings:
+        _draw_bearings(floor, history.twinx() if positions else history, bearings)
+    trails = defaultdict(list)
+    for track in all_of(Track):
+        if track.state == "active":
+            trails[track.node, track.id].append((track.x, track.y))
+    for trail in trails.values():
+        floor.plot(*zip(*trail, strict=True), color="tab:red", linewidth=0.8)
+
+    history.set_xlabel("t (s)")
+    history.grid(alpha=0.3)
+    names = ", ".join(sorted({message.node for message in messages}))
+    counts = f"{len(positions)} positions, {len(bearings)} bearings, {len(trails)} tracks"
+    figure.suptitle(f"{names[:80]}: {counts}", parse_math=False)
+    save_figure(figure, out)
+
+
+def _draw_positions(floor: Axes, history: Axes, positions: list[Position]) -> None:
+    t, x, y = np.array([(p.t, p.x, p.y) for p in positions]).T
+    dots = floor.scatter(x, y, c=t, s=7, zorder=3)
+    floor.figure.colorbar(dots, ax=floor, label="t (s)", shrink=0.7)
+    some = positions[:: len(positions) // MOST_ELLIPSES + 1]
+    larger, smaller, axis = principal_axes(np.array([p.cov for p in some], float))
+    turn = np.linspace(0, 2 * np.pi, 40)[:, None]
+    rims = SIGMAS_95 * axis * (larger**0.5 * np.cos(turn) + 1j * smaller**0.5 * np.sin(turn))
+    rims = rims + np.array([complex(p.x, p.y) for p in some])
+    floor.plot(rims.real, rims.imag, color="tab:blue", alpha=0.25, linewidth=0.6)
+    twins = [(a.x, a.y) for p in positions for a in p.alternatives if a.x is not None]
+    if twins:
+        floor.plot(*zip(*twins, strict=True), "x", color="tab:orange", label="second answer")
+        floor.legend()
+    history.plot(t, x, ".", t, y, ".", markersize=3)
+    history.legend(["x", "y"])
+    history.set_ylabel("position (m)")
+
+
+def _draw_bearings(floor: Axes, history: Axes, bearings: list[Bearing]) -> None:
+    length = max(np.ptp(floor.get_xlim()) / 2, 1)
+    for bearing in bearings[:: len(bearings) // MOST_ELLIPSES + 1]:
+        ray = complex(*bearing.origin[:2]) + np.array([0, length]) * 1j ** (bearing.bearing / 90)
+        floor.plot(ray.real, ray.imag, color="tab:green", alpha=0.08)
+    t, degrees = np.array([(b.t, b.bearing) for b in bearings]).T
+    history.plot(t, degrees, ".", color="tab:green", markersize=3)
+    history.set(ylabel="bearing (°)", ylim=(0, 360), yticks=range(0, 361, 90))

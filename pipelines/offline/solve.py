@@ -1,0 +1,139 @@
+"""`rtloc solve`: one line of output for each row of a table."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from pipelines.config.models import locator_of
+from pipelines.config.schema import Config
+from pipelines.node.fields import estimates_of
+from pipelines.offline.delay_table import DelayTable
+from pipelines.sinks.logs import COLUMNS, csv_lines, flattened, is_table, json_lines
+from pipelines.sinks.outputs import open_output, write_all
+from pipelines.sinks.terminal import describe
+from rtloc.arrays import Floats
+from rtloc.batches import BATCH_ROWS
+from rtloc.errors import InputError
+from rtloc.measurement import Measurement, to_tau
+from rtloc.messages import Fields
+from rtloc.paper.blind import blind_mle
+from rtloc.paper.triangle import MODELS
+
+log = logging.getLogger(__name__)
+
+MOST_WARNINGS = 20
+ESTIMATE_COLUMNS = COLUMNS[COLUMNS.index("x") :]
+
+
+class _Solver:
+    def __init__(self, table: DelayTable, config: Config) -> None:
+        self._table, self._config = table, config
+        self._locator = locator_of(config)
+        if not table.has_times:
+            # The table is in metres already, so our speed of sound has no part in it.
+            self._locator = replace(self._locator, speed_spread=0.0)
+        self.bad = 0
+
+    def lines(self, path: Path) -> Iterator[list[Fields]]:
+        rows, size = enumerate(self._table.rows), max(BATCH_ROWS // len(self._config.channels), 1)
+        while batch := list(islice(rows, size)):
+            lines, solvable, values = [], [], []
+            for number, row in batch:
+                extra = {title: row.cells.get(key, "") for key, title in self._table.extra.items()}
+                line: Fields = {"row": number, "best": None, "reason": None, "candidates": []}
+                lines.append(line | {"extra": extra})
+                try:
+                    found = self._table.values_of(row)
+                except ValueError as error:
+                    self.bad += 1
+                    lines[-1] |= {"reason": "input", "error": str(error)}
+                    if self.bad <= MOST_WARNINGS:
+                        log.warning("%s, line %d (row %d): %s", path, row.line, number, error)
+                    continue
+                if sum(value == value for value in found) < 3 and self._table.has_times:
+                    lines[-1]["reason"] = "channels"
+                else:
+                    solvable.append(lines[-1])
+                    values.append(found)
+            if solvable:
+                self._solve(np.array(values), solvable)
+            yield lines
+
+    def _solve(self, values: Floats, lines: list[Fields]) -> None:
+        measured, closure = self._table.measurement_of(values)
+        geometry, unbias = self._locator.geometry, self._config.estimate.correct_bias
+        fixes = self._locator.locate(measured)
+        estimates = estimates_of(fixes, measured.heard, geometry.origin, unbias=unbias)
+        for line, estimate in zip(lines, estimates, strict=True):
+            if estimate.kind == "rejected":
+                line["reason"] = estimate.fields["reason"]
+            else:
+                line["best"] = {"type": estimate.kind, "x": None, "y": None, "cov": None}
+                line["best"] |= estimate.fields
+                keys = ("x", "y", "cov", "bearing", "chi2", "model")
+                first = {key: line["best"].get(key) for key in keys}
+                line["candidates"] = [first, *estimate.fields["alternatives"]]
+        if geometry.is_papers_case:
+            for line, candidates in zip(lines, self._all_models(measured), strict=True):
+                line["candidates"] = candidates
+        for line, chi2 in zip(lines, [] if closure is None else closure.tolist(), strict=False):
+            line["closure"] = chi2
+
+    def _all_models(self, measured: Measurement) -> Iterator[list[Fields]]:
+        tau, cov = to_tau(measured.ranges, self._locator.total_cov(measured))
+        plan = [mic[:2] for mic in self._config.array.mics]
+        found = blind_mle(tau, plan, cov=cov, significance=self._config.gate.significance)
+        columns = vars(found) | {"x": found.xy[..., 0], "y": found.xy[..., 1]}
+        lists = {key: column.tolist() for key, column in columns.items() if key != "xy"}
+        for row in range(len(tau)):
+            candidates = []
+            for index, model in enumerate(MODELS):
+                candidate = {"model": model} | {key: lists[key][row][index] for key in lists}
+                if candidate["kind"] != "interior":
+                    candidate |= dict.fromkeys(("cov", "bias", "delta"))
+                candidates.append(candidate)
+            yield candidates
+
+
+def solve_table(path: Path, config: Config, sigma: float | None, out: Path | None) -> None:
+    table = DelayTable(path, config, sigma)
+    solver, total = _Solver(table, config), 0
+    with ExitStack() as stack:
+        file = stack.enter_context(open_output(out, "wb")) if out else sys.stdout.buffer
+        if is_table(out):
+            write_all(
+                file, csv_lines([["row", *ESTIMATE_COLUMNS, "reason", *table.extra.values()]])
+            )
+        render = _as_table if is_table(out) else _as_words if file.isatty() else json_lines
+        for lines in solver.lines(path):
+            write_all(file, render(lines))
+            total += len(lines)
+        file.flush()
+    if solver.bad == total:
+        raise InputError(f"{path} has no row that can be solved; put numbers below its header")
+    if solver.bad:
+        log.warning("%d of %d rows could not be read; the rest is solved", solver.bad, total)
+
+
+def _as_table(lines: list[Fields]) -> bytes:
+    return csv_lines(
+        [
+            line["row"],
+            *map(flattened(line["best"] or {}).get, ESTIMATE_COLUMNS),
+            line["reason"],
+            *line["extra"].values(),
+        ]
+        for line in lines
+    )
+
+
+def _as_words(lines: list[Fields]) -> bytes:
+    told = (line["best"] or {"type": "rejected", "reason": line["reason"]} for line in lines)
+    pairs = zip(lines, told, strict=True)
+    return "".join(f"{line['row']:6}  {describe(best)}\n" for line, best in pairs).encode()

@@ -1,0 +1,77 @@
+"""Drives a node from a source to its sinks. The clock is here, not in the node."""
+
+import time
+from collections.abc import Iterable, Iterator
+from threading import Event
+
+from pipelines.node.block import Block
+from pipelines.node.node import Node
+from pipelines.sinks.logs import Sink
+from pipelines.sources.live import NoAudio
+from rtloc.messages import Fields
+
+STATUS_SECONDS = 1.0
+LOAD_MEMORY = 2.0
+"""Seconds over which the load is averaged."""
+
+
+def run(
+    node: Node,
+    source: Iterable[Block | NoAudio],
+    sinks: list[Sink],
+    stop: Event,
+    *,
+    realtime: bool = False,
+) -> None:
+    """Until the source ends or `stop` is set. In `realtime`, status tells load and latency."""
+
+    def send(messages: list[Fields]) -> None:
+        if messages:
+            for sink in sinks:
+                sink.send(messages)
+
+    told, told_at = "waiting", time.monotonic()
+    for item in source:
+        if stop.is_set():
+            break
+        began = time.monotonic()
+        if isinstance(item, NoAudio):
+            if item.state != told or began - told_at >= STATUS_SECONDS:
+                told, told_at = item.state, began
+                send(node.idle(item.state, time.time()))
+            continue
+        told = "running"
+        send(messages := node.process(item))
+        if realtime:
+            seconds = len(item.samples) / item.rate
+            share = (time.monotonic() - began) / seconds
+            load = node.load or 0.0
+            node.load = load + (share - load) * min(seconds / LOAD_MEMORY, 1)
+            fixes = [m for m in messages if m["type"] in ("position", "bearing")]
+            if fixes and abs(item.timestamp - time.time()) < 60:
+                node.latency = time.time() - fixes[-1]["timestamp"]
+    send(node.finish())
+
+
+def paced(blocks: Iterable[Block], stop: Event) -> Iterator[Block]:
+    """Each block when a sound card would have delivered it."""
+    began, played = time.monotonic(), 0.0
+    for block in blocks:
+        played += len(block.samples) / block.rate
+        stop.wait(max(began + played - time.monotonic(), 0))
+        yield block
+
+
+def limited(source: Iterable[Block | NoAudio], seconds: float | None) -> Iterator[Block | NoAudio]:
+    """The first `seconds` of audio; or, if the device is gone by then, of the clock."""
+    began = time.monotonic()
+    for item in source:
+        if seconds is not None:
+            if isinstance(item, NoAudio):
+                if time.monotonic() - began > seconds and item.state != "waiting":
+                    return
+            elif (left := round(seconds * item.rate) - item.start) <= len(item.samples):
+                if left > 0:
+                    yield Block(item.samples[:left], item.rate, item.start, item.timestamp)
+                return
+        yield item

@@ -1,0 +1,1 @@
+"""Getting an array right: wiring, layout and calibration."""

@@ -1,0 +1,192 @@
+"""The most probable microphones, delays and speed of sound, given the spots and the user's values.
+
+The unknowns are each microphone's shift in x, y and z, each channel's extra delay in metres, and
+the share by which the sound is slower. All have Gaussian priors around the configuration. How
+wide those are, how well the spots were placed, and which were mislabelled are chosen by the
+evidence: the likelihood of the residuals with the unknowns integrated out.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.linalg import block_diag, helmert
+
+from pipelines.config.files import changed
+from pipelines.config.models import locator_of
+from pipelines.config.schema import Config
+from pipelines.setup.spots import Heard
+from rtloc.arrays import Floats, as_xy
+
+SURVEY_STDS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
+DELAY_STDS = (0.0003, 0.003, 0.03, 0.3)
+SPOT_STDS = (0.0005, 0.002, 0.005, 0.015, 0.04)
+"""Metres. The first of each is preferred, and the survey is no better than the user says."""
+RELUCTANCE = 0.5
+"""The log-evidence that each step along those lists costs."""
+LEAST_SPEED_SPREAD = 0.005
+MISLABELLED = 0.02
+"""The prior chance of a spot being somewhere else entirely."""
+ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Calibration:
+    original: Config
+    config: Config
+    heard: list[Heard]
+    kept: list[int]
+    before: list[float]
+    after: list[float]
+    """Each spot's RMS residual, in metres."""
+    prior_std: Floats
+    cov: Floats
+    """Of the unknowns."""
+
+
+class _Model:
+    def __init__(self, config: Config, heard: list[Heard]) -> None:
+        self.geometry = geometry = locator_of(config).geometry
+        self._config, self._heard, self.mics = config, heard, len(geometry)
+        self._offsets = np.array(config.delays) * config.speed
+        self._bases = [helmert(int(one.mics.sum())) for one in heard]
+
+    def predict(self, unknowns: Floats, place: complex) -> tuple[Floats, Floats, Floats]:
+        """The ranges, and their derivatives by the unknowns and by the spot's x and y."""
+        shifts, delays, slower = np.split(unknowns, [3 * self.mics, 4 * self.mics])
+        spot = np.append(as_xy(np.array(place - self.geometry.origin)), 0)
+        offset = self.geometry.xyz + shifts.reshape(-1, 3) - spot
+        distance = np.linalg.norm(offset, axis=1) + 1e-12
+        unit = (1 + slower) * offset / distance[:, None]
+        jacobian = np.hstack([block_diag(*unit), np.eye(self.mics), distance[:, None]])
+        return (1 + slower) * distance + self._offsets + delays, jacobian, -unit[:, :2]
+
+    def linearised(self, unknowns: Floats) -> list[tuple[Floats, Floats, Floats, float]]:
+        """For each spot, without the common offset: residual, both derivatives, and noise."""
+        terms = []
+        for one, basis in zip(self._heard, self._bases, strict=True):
+            ranges, jacobian, by_spot = (
+                p[one.mics] for p in self.predict(unknowns, one.spot.place)
+            )
+            terms.append(
+                (basis @ (one.ranges - ranges), basis @ jacobian, basis @ by_spot, one.variance)
+            )
+        return terms
+
+    def prior_std(self, survey: float, delay: float) -> Floats:
+        config, size = self._config, min(self.geometry.aperture, 1)
+        survey = max(survey * size, config.array.position_std)
+        spread = max(config.speed_std / config.speed, LEAST_SPEED_SPREAD)
+        return np.repeat([survey, delay, spread], [3 * self.mics, self.mics, 1])
+
+
+def _posterior(
+    terms: list[tuple[Floats, Floats, Floats, float]],
+    at: Floats,
+    prior_std: Floats,
+    spot_std: float,
+) -> tuple[float, Floats, Floats]:
+    """The log-evidence, and the unknowns' mean and covariance, for terms linearised `at`."""
+    information, pull = np.diag(prior_std**-2), np.zeros(len(at))
+    misfit = 2 * np.log(prior_std).sum()
+    for residual, jacobian, by_spot, variance in terms:
+        noise = variance * np.eye(len(residual)) + spot_std**2 * by_spot @ by_spot.T
+        weight, target = np.linalg.inv(noise), residual + jacobian @ at
+        information += jacobian.T @ weight @ jacobian
+        pull += jacobian.T @ weight @ target
+        misfit += target @ weight @ target + np.linalg.slogdet(2 * np.pi * noise)[1]
+    cov = np.linalg.inv(information)
+    return -(misfit - pull @ cov @ pull + np.linalg.slogdet(information)[1]) / 2, cov @ pull, cov
+
+
+def calibrated(config: Config, heard: list[Heard]) -> Calibration:
+    model = _Model(config, heard)
+    unknowns, kept = np.zeros(4 * model.mics + 1), list(range(len(heard)))
+    before = model.linearised(unknowns)
+    # Wide priors first, so that a mislabelled spot is not explained by the geometry or vice versa.
+    prior_std, spot_std = model.prior_std(SURVEY_STDS[-1], DELAY_STDS[-1]), SPOT_STDS[-2]
+    for _ in range(ROUNDS):
+        terms = model.linearised(unknowns)
+        kept = _plausible(terms, unknowns, prior_std, spot_std, model.geometry.aperture)
+        fits = []
+        for (i, survey), (j, delay), (k, spot) in product(
+            *map(enumerate, (SURVEY_STDS, DELAY_STDS, SPOT_STDS))
+        ):
+            prior = model.prior_std(survey, delay)
+            evidence, mean, cov = _posterior([terms[n] for n in kept], unknowns, prior, spot)
+            fits.append((evidence - RELUCTANCE * (i + j + k), prior, spot, mean, cov))
+        _, prior_std, spot_std, unknowns, cov = max(fits, key=lambda fit: fit[0])
+
+    def rms(terms: list[tuple[Floats, Floats, Floats, float]]) -> list[float]:
+        return [float(np.sqrt(2 * np.mean(term[0] ** 2))) for term in terms]
+
+    after = model.linearised(unknowns)
+    new = _applied(config, model, unknowns, cov, [heard[n].spot.place for n in kept])
+    return Calibration(config, new, heard, kept, rms(before), rms(after), prior_std, cov)
+
+
+def _plausible(
+    terms: list[tuple[Floats, Floats, Floats, float]],
+    at: Floats,
+    prior_std: Floats,
+    spot_std: float,
+    aperture: float,
+) -> list[int]:
+    """Leave spots out while their delays are better explained as any at all. Most must stay."""
+    kept = list(range(len(terms)))
+
+    def evidence(spots: list[int]) -> float:
+        free = sum(min(len(term[0]), 2) for n, term in enumerate(terms) if n not in spots)
+        fitted = _posterior([terms[n] for n in spots], at, prior_std, spot_std)[0]
+        # A spot that is elsewhere still fits some place, so only two of its delays are free.
+        bound = sum(
+            max(len(term[0]) - 2, 0) * np.log(17 * (term[3] + spot_std**2)) / 2
+            for n, term in enumerate(terms)
+            if n not in spots
+        )
+        left_out = len(terms) - len(spots)
+        return float(fitted - free * np.log(aperture) - bound + left_out * np.log(MISLABELLED))
+
+    while len(kept) > max(len(terms) * 0.6, 3):
+        fewer = max(([n for n in kept if n != out] for out in kept), key=evidence)
+        if evidence(fewer) <= evidence(kept):
+            break
+        kept = fewer
+    return kept
+
+
+def _applied(
+    config: Config, model: _Model, unknowns: Floats, cov: Floats, places: list[complex]
+) -> Config:
+    """The remaining uncertainty goes into position_std, as the value with the same effect."""
+    shifts, delays, (slower,) = np.split(unknowns, [3 * model.mics, 4 * model.mics])
+    mics = np.array(config.array.mics)
+    mics = mics + shifts.reshape(-1, 3)[:, : mics.shape[1]]
+    delays = np.array(config.delays) + delays / config.speed
+
+    locator = locator_of(config)
+    # The spots fit by construction; halfway to the corners of the floor is where doubt remains.
+    if locator.region is not None:
+        corners = locator.region.corners
+        places = [*places, *(locator.geometry.origin + (corners + corners.mean()) / 2)]
+    effects = [helmert(model.mics) @ model.predict(unknowns, place)[1] for place in places]
+    variance = np.mean([np.trace(j @ cov @ j.T) for j in effects]) / (model.mics - 1)
+    plane = (
+        {}
+        if mics.shape[1] == 2
+        else {"height": float(config.array.mics[0][2] - locator.geometry.lifts[0])}
+    )
+    return changed(
+        config,
+        array={
+            "mics": mics.round(5).tolist(),
+            "delays": (delays - delays.mean()).round(8).tolist(),
+            "position_std": round(float(variance**0.5), 5),
+        },
+        medium={
+            "speed": round(config.speed / (1 + slower), 3),
+            "temperature": None,
+            "speed_std": 0.0,
+        },
+        source={key: round(value, 5) for key, value in plane.items()},
+    )

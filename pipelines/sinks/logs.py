@@ -1,0 +1,101 @@
+"""Messages as lines of JSON or as a table of positions, in a file or a pipe."""
+
+import csv
+import io
+import logging
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Protocol
+
+from pydantic_core import to_json
+
+from pipelines.sinks.outputs import open_output, write_all
+from pipelines.tables import as_cell
+from rtloc.errors import RtlocError
+from rtloc.messages import Fields
+
+log = logging.getLogger(__name__)
+
+COLUMNS = (
+    *("node", "t", "timestamp", "x", "y", "cov_xx", "cov_xy", "cov_yy"),
+    *("bearing", "bearing_std", "chi2", "model", "trusted", "ambiguous", "other_x", "other_y"),
+)
+
+
+class Sink(Protocol):
+    def send(self, messages: list[Fields]) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def json_lines(messages: Iterable[Fields]) -> bytes:
+    """Pydantic's writer is six times as fast as the standard one, and loses no digits either."""
+    return b"".join([to_json(message, inf_nan_mode="null") + b"\n" for message in messages])
+
+
+def csv_lines(rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(as_cell, row) for row in rows)
+    return text.getvalue().encode()
+
+
+def flattened(estimate: Fields) -> Fields:
+    """With the covariance and the first alternative as columns."""
+    (xx, xy), (_, yy) = estimate.get("cov") or [[None, None]] * 2
+    other = (estimate.get("alternatives") or [{}])[0]
+    spread = {"cov_xx": xx, "cov_xy": xy, "cov_yy": yy}
+    return estimate | spread | {"other_x": other.get("x"), "other_y": other.get("y")}
+
+
+def is_table(path: Path | None) -> bool:
+    return path is not None and path.suffix.lower() == ".csv"
+
+
+class LogFile:
+    def __init__(self, path: Path, *, live: bool) -> None:
+        """A `live` log cannot be made again: it is added to, and its failure stops only itself."""
+        self._path, self._live = path, live
+        self._file = open_output(path, "ab" if live else "wb")
+        self._size = path.stat().st_size
+        if not self._size and is_table(path):
+            self._write(csv_lines([COLUMNS]))
+        elif self._size:
+            with path.open("rb") as before:
+                before.seek(-1, io.SEEK_END)
+                self._write(b"" if before.read() == b"\n" else b"\n")
+
+    def send(self, messages: list[Fields]) -> None:
+        if is_table(self._path):
+            fixes = [flattened(m) for m in messages if m["type"] in ("position", "bearing")]
+            self._write(csv_lines(map(fix.get, COLUMNS) for fix in fixes))
+        else:
+            self._write(json_lines(messages))
+
+    def _write(self, data: bytes) -> None:
+        if self._file.closed:
+            return
+        try:
+            write_all(self._file, data)
+            self._size += len(data)
+        except OSError as error:
+            with suppress(OSError):
+                self._file.truncate(self._size)
+            self._file.close()
+            cause = f"cannot write {self._path}: {error.strerror}"
+            if not self._live:
+                raise RtlocError(f"{cause}; make room on the disk and run it again") from None
+            log.warning("%s; the log stops here, and the node goes on", cause)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Pipe:
+    def send(self, messages: list[Fields]) -> None:
+        sys.stdout.buffer.write(json_lines(messages))
+        sys.stdout.buffer.flush()
+
+    def close(self) -> None:
+        sys.stdout.flush()

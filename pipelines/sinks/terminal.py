@@ -1,0 +1,52 @@
+"""Messages for a person to read: a few lines a second, and every change of state."""
+
+from math import inf, sqrt
+
+from rtloc.messages import Fields
+
+EVERY = 0.25
+"""Seconds of audio between two estimates of a node. Nobody reads faster."""
+
+
+class Terminal:
+    def __init__(self, *, everything: bool = False) -> None:
+        self._everything = everything
+        self._shown: dict[tuple[str, str], float] = {}
+        self._states: dict[str, str] = {}
+
+    def send(self, messages: list[Fields]) -> None:
+        for message in messages:
+            if self._is_news(message) or self._everything:
+                line = f"{message['t']:9.2f} s  {message['node']}  {describe(message)}"
+                # A name from the network must not reach the terminal as an escape sequence.
+                print("".join(char if char.isprintable() else "?" for char in line), flush=True)
+
+    def _is_news(self, message: Fields) -> bool:
+        kind, node = message["type"], message["node"]
+        if kind == "status":
+            state, self._states[node] = self._states.get(node), message["state"]
+            return bool(state != message["state"])
+        if kind not in ("position", "bearing"):
+            return message.get("state") == "ended"
+        if abs(message["t"] - self._shown.get((node, kind), -inf)) < EVERY:
+            return False
+        self._shown[node, kind] = message["t"]
+        return True
+
+    def close(self) -> None:
+        pass
+
+
+def describe(message: Fields) -> str:
+    kind, words = message["type"], []
+    if "id" in message:
+        words.append(f"{message['id']}")
+    if message.get("x") is not None and kind in ("position", "track"):
+        radius = 2 * sqrt(abs(sum(sum(row[i : i + 1]) for i, row in enumerate(message["cov"]))))
+        words.append(f"x {message['x']:7.3f}  y {message['y']:7.3f}  ±{100 * radius:.1f} cm")
+    elif kind in ("bearing", "bearing_track"):
+        words.append(f"{message['bearing']:5.1f}°  ±{2 * message['bearing_std']:.1f}°")
+    words += [str(message[key]) for key in ("state", "reason") if key in message]
+    if message.get("ambiguous"):
+        words.append("(one of two answers)")
+    return f"{kind:9} {'  '.join(words)}"

@@ -1,0 +1,147 @@
+"""One audio file or WAV stream, read from front to back whatever state it was left in."""
+
+import io
+import logging
+import re
+import sys
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import soundfile
+
+from pipelines.sources.wav_header import WavHeader, read_wav_header
+from rtloc.arrays import Floats
+from rtloc.errors import InputError
+
+log = logging.getLogger(__name__)
+
+LARGEST_SAMPLE = 1e10
+"""Above even 32-bit counts stored as floats; the square of more would overflow."""
+SMALL_READ = 4096
+"""Frames. A compressed file that breaks off loses the whole of the read that meets the break."""
+LONGEST_TAG = 4096
+"""Bytes after the audio that need no explanation."""
+
+
+class AudioFile:
+    """The path "-" is standard input."""
+
+    def __init__(self, path: Path) -> None:
+        self.name = "standard input" if str(path) == "-" else str(path)
+        self._decoder: soundfile.SoundFile | None = None
+        self._done = self._repaired = 0
+        self.frames: int | None = None
+        try:
+            self._file: BinaryIO = sys.stdin.buffer if str(path) == "-" else path.open("rb")
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+        try:
+            self._open(path)
+        except BaseException:
+            self._file.close()
+            raise
+
+    def _open(self, path: Path) -> None:
+        self._header = header = read_wav_header(self._file)
+        self.start_time = header.start_time if header else None
+        if header and header.subtype:
+            self.rate, self.channels = header.rate, header.channels
+            self.frames = self._true_length(header)
+            return
+        try:
+            if not self._file.seekable():
+                raise InputError(f"{self.name} is not a WAV stream; pipe in PCM or float WAV")
+            self._file.seek(0)
+            self._decoder = decoder = soundfile.SoundFile(
+                self._file.name if str(path) != "-" else self._file
+            )
+        except (soundfile.SoundFileError, TypeError):
+            state = "empty" if not self._file.seek(0, io.SEEK_END) else "not audio, or is damaged"
+            raise InputError(
+                f"{self.name} is {state}; give a WAV, RF64, W64 or FLAC file"
+            ) from None
+        self.rate, self.channels = decoder.samplerate, decoder.channels
+        self.frames = decoder.frames if decoder.frames < 1 << 60 else None
+        if re.search(r"(data|riff|SSND) *: \d+ \(should be", decoder.extra_info):
+            log.warning("%s is not as long as its header says; reading what is there", self.name)
+
+    def _true_length(self, header: WavHeader) -> int | None:
+        if not self._file.seekable():
+            return header.data_bytes and header.data_bytes // header.frame_bytes
+        start, stated = self._file.tell(), header.data_bytes
+        present = self._file.seek(0, io.SEEK_END) - start
+        if stated and present - stated > LONGEST_TAG:
+            self._file.seek(start + stated + stated % 2)
+            follows_a_chunk = re.fullmatch(rb"[A-Za-z_][\w ]{3}|ID3.", self._file.read(4), re.S)
+            stated = stated if follows_a_chunk else None
+        self._file.seek(start)
+        if stated is None and present:
+            log.warning("%s has a header that was never finished; reading to its end", self.name)
+        return (stated or present) // header.frame_bytes
+
+    def read(self, frames: int) -> Floats:
+        """(frames, channels); fewer only at the end."""
+        if self.frames is not None:
+            frames = min(frames, self.frames - self._done)
+        samples = self._decode(frames) if self._decoder else self._unpack(frames)
+        self._done += len(samples)
+        if len(samples) < frames:
+            if self.frames is not None and self._file.seekable():
+                log.warning(
+                    "%s is cut off after %.2f of %.2f s; reading what is there",
+                    *(self.name, self._done / self.rate, self.frames / self.rate),
+                )
+            self.frames = self._done
+        is_integer = self._header and str(self._header.subtype).startswith("PCM")
+        return samples if is_integer else self._repair(samples)
+
+    def _unpack(self, frames: int) -> Floats:
+        header = self._header
+        assert header is not None
+        data = self._file.read(frames * header.frame_bytes)
+        data = data[: len(data) - len(data) % header.frame_bytes]
+        if header.subtype == "PCM_16":
+            counts = np.frombuffer(data, ">i2" if header.endian == "BIG" else "<i2")
+            scaled: Floats = np.multiply(counts, 2.0**-15, dtype=np.float32).reshape(
+                -1, self.channels
+            )
+            return scaled
+        layout = {"samplerate": self.rate, "channels": self.channels, "format": "RAW"}
+        encoding = {"subtype": header.subtype, "endian": header.endian}
+        with soundfile.SoundFile(io.BytesIO(data), **layout, **encoding) as raw:
+            samples: Floats = raw.read(dtype="float32", always_2d=True)
+        return samples
+
+    def _decode(self, frames: int) -> Floats:
+        assert self._decoder is not None
+        samples, filled = np.empty((frames, self.channels), np.float32), 0
+        try:
+            while filled < frames:
+                count = len(self._decoder.read(out=samples[filled : filled + SMALL_READ]))
+                if not count:
+                    break
+                filled += count
+        except soundfile.SoundFileError:
+            pass
+        return samples[:filled]
+
+    def _repair(self, samples: Floats) -> Floats:
+        """Bridge samples that are no numbers: a zero in their place would be a click."""
+        if not len(samples) or -LARGEST_SAMPLE < samples.min() <= samples.max() < LARGEST_SAMPLE:
+            return samples
+        if not self._repaired:
+            log.warning("%s has NaN or infinite samples; bridging them", self.name)
+        self._repaired += 1
+        for channel in samples.T:
+            good = abs(channel) < LARGEST_SAMPLE
+            known = np.flatnonzero(good)
+            channel[~good] = (
+                np.interp(np.flatnonzero(~good), known, channel[good]) if good.any() else 0
+            )
+        return samples
+
+    def close(self) -> None:
+        if self._decoder:
+            self._decoder.close()
+        self._file.close()

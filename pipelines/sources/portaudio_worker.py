@@ -1,0 +1,124 @@
+"""All use of PortAudio, as a script that runs in a process of its own.
+
+A frozen device hangs `close()`, and the list of devices is fixed at import. A process can always
+be killed, and a new one sees the devices as they are now. It writes a line of JSON, and then, if it
+has opened a device, packets of audio. It ends when its standard input closes.
+"""
+
+import json
+import os
+import signal
+import struct
+import sys
+import threading
+import time
+from collections import deque
+from typing import Any
+
+PACKET = struct.Struct("<qd?I")
+"""First frame, monotonic time of arrival, overflow flag, and the bytes of float32 that follow."""
+BLOCK_SECONDS = 0.008
+QUEUE_BLOCKS = 128
+"""About a second. Beyond it the oldest are dropped, and the count of frames shows the hole."""
+USUAL_RATES = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000)
+PREFERRED_RATE = 48000
+
+
+def _say(**fields: object) -> None:
+    sys.stdout.buffer.write(json.dumps(fields).encode() + b"\n")
+    sys.stdout.buffer.flush()
+
+
+def _inputs(sounddevice: Any) -> list[dict[str, Any]]:
+    return [
+        {
+            "index": index,
+            "name": device["name"],
+            "channels": device["max_input_channels"],
+            "rate": device["default_samplerate"],
+            "default": index == sounddevice.default.device[0],
+        }
+        for index, device in enumerate(sounddevice.query_devices())
+        if device["max_input_channels"]
+    ]
+
+
+def _accepts(sounddevice: Any, device: int, channels: int, rate: float) -> bool:
+    try:
+        sounddevice.check_input_settings(device, channels, "float32", samplerate=rate)
+    except sounddevice.PortAudioError:
+        return False
+    return True
+
+
+def _capture(sounddevice: Any, name: str | None, channels: int, rate: float | None) -> None:
+    inputs = _inputs(sounddevice)
+    matches = [d for d in inputs if (name.lower() in d["name"].lower() if name else d["default"])]
+    if not matches:
+        return _say(fault="missing", devices=inputs)
+    device = max(matches, key=lambda d: (d["channels"] >= channels, d["name"] == name))
+    if device["channels"] < channels:
+        return _say(fault="channels", device=device)
+    index = device["index"]
+    choices = [rate] if rate else [PREFERRED_RATE, device["rate"]]
+    rate = next((r for r in choices if _accepts(sounddevice, index, channels, r)), None)
+    if rate is None:
+        rates = [r for r in USUAL_RATES if _accepts(sounddevice, index, channels, r)]
+        return _say(fault="rate" if rates else "busy", device=device, rates=rates)
+
+    queue: deque[bytes] = deque(maxlen=QUEUE_BLOCKS)
+    ready, count = threading.Event(), 0
+
+    def callback(data: Any, frames: int, _: object, status: Any) -> None:
+        nonlocal count
+        samples = bytes(data)
+        queue.append(
+            PACKET.pack(count, time.monotonic(), status.input_overflow, len(samples)) + samples
+        )
+        count += frames
+        ready.set()
+
+    stream = sounddevice.RawInputStream(
+        device=index,
+        channels=channels,
+        samplerate=rate,
+        dtype="float32",
+        blocksize=round(BLOCK_SECONDS * rate),
+        callback=callback,
+        finished_callback=lambda: os._exit(0),
+    )
+    stream.start()
+    _say(device=device, rate=stream.samplerate)
+    while ready.wait():
+        ready.clear()
+        while queue:
+            sys.stdout.buffer.write(queue.popleft())
+        sys.stdout.buffer.flush()
+    return None
+
+
+def _die_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(0)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    try:
+        import sounddevice
+    except (OSError, ImportError):
+        return _say(fault="portaudio")
+    if len(sys.argv) == 1:
+        return _say(devices=_inputs(sounddevice))
+    try:
+        return _capture(sounddevice, **json.loads(sys.argv[1]))
+    except (sounddevice.PortAudioError, ValueError) as error:
+        return _say(fault="busy", detail=str(error))
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    finally:
+        os._exit(0)  # PortAudio's own clean-up can hang.

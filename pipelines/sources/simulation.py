@@ -1,0 +1,115 @@
+"""Simulated sound for any array: a direct path, six first echoes, a diffuse tail, sensor noise.
+
+It shows the product at work. It is no measure of it: the benchmarks use an independent simulator.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import count
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
+
+from pipelines.config.models import floor_of, locator_of
+from pipelines.config.schema import Config
+from pipelines.node.block import Block
+from rtloc.arrays import Floats, Points, as_points
+
+OVERSAMPLING = 8
+"""Linear interpolation is then exact to a thousandth of a sample."""
+ECHO = 0.45
+"""What a wall leaves of a sound's amplitude."""
+FLOOR, CEILING = -1.2, 1.55
+"""Metres from the source's plane."""
+WALL_MARGIN = 0.5
+TAIL_LEVEL = 0.25
+"""The diffuse sound against the direct one at 1 m, for a reverberation time of 0.3 s."""
+LEVEL, NOISE_LEVEL = 0.03, 0.0005
+"""Of full scale, at the distance of a typical source."""
+
+Path = Callable[[Floats], Points]
+"""From seconds into a sound to places in the plane."""
+
+
+class Room:
+    def __init__(self, config: Config, rate: int, rt60: float, seed: int) -> None:
+        self._config, self.rate, self._rt60 = config, rate, rt60
+        self._geometry = locator_of(config).geometry
+        self.rng = np.random.default_rng(seed)
+        floor = np.vstack([floor_of(config), np.array(config.array.mics)[:, :2]])
+        corners = np.array([floor.min(0) - WALL_MARGIN, floor.max(0) + WALL_MARGIN])
+        self._corners = as_points(corners) - self._geometry.origin
+        self._scale = max(self._geometry.aperture / 3, 1.0)
+        age = np.arange(max(round(rt60 * rate), 1)) / rate
+        tails = self.rng.normal(size=(len(self._geometry), len(age))) * (age > 0.012)
+        tails *= 10 ** (-3 * age / (rt60 or 1))
+        self._tails = tails * TAIL_LEVEL * (rt60 / 0.3 / ((tails**2).sum(1).mean() or 1)) ** 0.5
+
+    def babble(self, seconds: float) -> Floats:
+        """Noise with the rhythm of syllables."""
+        time = np.arange(round(seconds * self.rate)) / self.rate
+        beat = np.sin(np.pi * 4.5 * time + np.sin(7 * time + self.rng.uniform(0, 7))) ** 2
+        fade = np.minimum(np.minimum(time, seconds - time) / 0.01, 1)
+        sound: Floats = self._noise(len(time)) * beat * fade
+        return sound
+
+    def tap(self) -> Floats:
+        time = np.arange(round(0.03 * self.rate)) / self.rate
+        return 3 * self._noise(len(time)) * np.exp(-time / 0.004)
+
+    def _noise(self, length: int) -> Floats:
+        low, high = self._config.detection.band or (200, min(10_000, 0.45 * self.rate))
+        hertz = rfftfreq(length, 1 / self.rate)
+        shape = ((hertz > low) & (hertz < high)) / np.sqrt(hertz + 1000)
+        noise: Floats = irfft(rfft(self.rng.normal(size=length)) * shape, length)
+        unit: Floats = noise / noise.std()
+        return unit
+
+    def record(self, sound: Floats, path: Path, seconds: float) -> Floats:
+        """`seconds` of all the device's channels, with the sound starting at once."""
+        geometry, config = self._geometry, self._config
+        time = np.arange(round(seconds * self.rate)) / self.rate
+        x = path(time) - geometry.origin
+        size = next_fast_len(len(time) + self._tails.shape[1] + len(sound), real=True)
+        spectrum = rfft(sound, size)
+        fine = irfft(spectrum, OVERSAMPLING * size) * OVERSAMPLING
+        fine_time = np.arange(len(fine)) / (OVERSAMPLING * self.rate)
+
+        audio = self.rng.normal(0, NOISE_LEVEL, (len(time), config.device_channels))
+        for mic, channel in enumerate(config.channels):
+            heard = np.zeros(len(time))
+            for index, (image, height, gain) in enumerate(self._images(x)):
+                distance = np.hypot(abs(image - geometry.points[mic]), height - geometry.lifts[mic])
+                then = time - distance / config.speed - config.delays[mic]
+                level = gain * self._scale / np.maximum(distance, 0.15)
+                heard += level * np.interp(then, fine_time, fine, 0, 0)
+                if not index:
+                    tail = irfft(spectrum * rfft(self._tails[mic], size), size)
+                    heard += np.interp(then, np.arange(size) / self.rate, tail, 0, 0)
+            audio[:, channel] += LEVEL * heard * (config.array.polarity or [1] * len(geometry))[mic]
+        return audio.clip(-1, 1).astype(np.float32)
+
+    def _images(self, x: Points) -> Iterator[tuple[Points, float, float]]:
+        yield x, 0.0, 1.0
+        if self._rt60:
+            for corner, height in zip(self._corners, (FLOOR, CEILING), strict=True):
+                yield 2 * corner.real - x.conjugate(), 0.0, ECHO
+                yield 2j * corner.imag + x.conjugate(), 0.0, ECHO
+                yield x, 2 * height * self._scale, ECHO
+
+
+def stroll(config: Config) -> Path:
+    """A loop through the middle of the floor, at about half a metre a second."""
+    low, high = as_points(floor_of(config))
+    centre, radii = (low + high) / 2, (high - low) * 0.3
+    pace = 0.7 / abs(radii)
+    return lambda t: centre + radii.real * np.cos(pace * t) + 1j * radii.imag * np.sin(pace * t)
+
+
+def demo_blocks(config: Config, rate: int, epoch: float) -> Iterator[Block]:
+    """Someone who walks and talks for ever."""
+    room, path, size = Room(config, rate, 0.25, seed=0), stroll(config), rate // 50
+    for turn in count():
+        audio = room.record(room.babble(1.8), lambda t, turn=turn: path(t + 2 * turn), 2.0)  # type: ignore[misc]
+        for first in range(0, len(audio), size):
+            start = turn * len(audio) + first
+            yield Block(audio[first : first + size], rate, start, epoch + start / rate)

@@ -1,0 +1,77 @@
+"""A WAV header, read forwards only: for pipes, unfinished files, and the recording's start.
+
+libsndfile decodes everything else, but it trusts a length of 0, and does not show the start.
+"""
+
+import re
+import struct
+from dataclasses import dataclass
+from datetime import datetime
+from typing import BinaryIO
+
+LONGEST_CHUNK = 1 << 26
+"""Bytes. Nothing honest before the audio is longer."""
+UNKNOWN_LENGTHS = (0, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF, 0x7FFFF000, 0x7FFFEFFC)
+"""What recorders write while they do not know."""
+EXTENSIBLE = 0xFFFE
+SUBTYPES = {
+    (1, 1): "PCM_U8",
+    (1, 2): "PCM_16",
+    (1, 3): "PCM_24",
+    (1, 4): "PCM_32",
+    (3, 4): "FLOAT",
+    (3, 8): "DOUBLE",
+}
+"""By format code and bytes a sample."""
+
+
+@dataclass(frozen=True)
+class WavHeader:
+    rate: int
+    channels: int
+    frame_bytes: int
+    subtype: str | None
+    endian: str
+    data_bytes: int | None
+    """None where the header was never finished."""
+    start_time: float | None
+
+
+def read_wav_header(file: BinaryIO) -> WavHeader | None:
+    """Leaves the file at its first sample. None if it is no WAV file."""
+    magic = file.read(12)
+    if magic[:4] not in (b"RIFF", b"RIFX", b"RF64") or magic[8:] != b"WAVE":
+        return None
+    order, endian = (">", "BIG") if magic[:4] == b"RIFX" else ("<", "LITTLE")
+    chunks = {}
+    try:
+        name, size = struct.unpack(f"{order}4sI", file.read(8))
+        while name != b"data":
+            if size > LONGEST_CHUNK or not name.isascii() or b"\0" in name:
+                return None
+            chunks[name] = file.read(size + size % 2)[:1024]
+            name, size = struct.unpack(f"{order}4sI", file.read(8))
+        code, channels, rate, _, frame_bytes = struct.unpack_from(f"{order}HHIIH", chunks[b"fmt "])
+        if code == EXTENSIBLE:
+            (code,) = struct.unpack_from(f"{order}I", chunks[b"fmt "], 24)
+        if b"ds64" in chunks:
+            (size,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
+        subtype = SUBTYPES.get((code, frame_bytes / channels))
+    except (struct.error, KeyError, ZeroDivisionError):
+        return None
+    data_bytes = None if size in UNKNOWN_LENGTHS else size
+    start = _start_of(chunks.get(b"bext", b""))
+    return WavHeader(rate, channels, frame_bytes, subtype, endian, data_bytes, start)
+
+
+def _start_of(bext: bytes) -> float | None:
+    """Our own recordings state the Unix time; other Broadcast WAV files, a local date and time."""
+    if exact := re.match(rb"rtloc start=(\d+\.\d+)", bext):
+        return float(exact[1])
+    try:
+        year, month, day, hour, minute, second = map(
+            int, re.findall(rb"\d{4}|\d\d", bext[320:330]) + re.findall(rb"\d\d", bext[330:338])
+        )
+        return datetime(year, month, day, hour, minute, second).timestamp()
+    except (ValueError, OverflowError, OSError):
+        return None

@@ -1,0 +1,108 @@
+"""CSV files as spreadsheets save them, and cells that stay text when one opens ours."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from math import isfinite
+from pathlib import Path
+
+from pipelines.text_files import read_text
+from rtloc.errors import InputError
+
+MOST_MEGABYTES = 512
+TITLE_LINES = 30
+"""How far down the header may be."""
+NOTHING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: dict[str, str]
+    """By the column's key."""
+    fault: str = ""
+
+    def number(self, key: str) -> float:
+        value = self.number_or_none(key)
+        if value is None:
+            raise ValueError(f"{key} is empty; fill it in")
+        return value
+
+    def number_or_none(self, key: str) -> float | None:
+        """Raises ValueError with the cause and the cure."""
+        if self.fault:
+            raise ValueError(self.fault)
+        cell = self.cells.get(key, "")
+        text = unicodedata.normalize("NFKC", cell).strip().lstrip("'").replace("−", "-")
+        if text.lower() in NOTHING:
+            return None
+        # No quantity here is written with thousands marks, so a lone comma is a decimal one.
+        text = text.replace(",", ".")
+        if not NUMBER.fullmatch(text) or not isfinite(value := float(text)):
+            raise ValueError(f"{key} is {cell[:30]!r}; write a plain number")
+        return value
+
+
+@dataclass(frozen=True)
+class Table:
+    titles: dict[str, str]
+    """Each column's key, and its title as written."""
+    rows: Iterator[Row]
+
+
+def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str) -> Table:
+    """The header is the first line that `is_header` accepts, with any of the usual separators."""
+    text = read_text(path, MOST_MEGABYTES)
+    for number, line in enumerate(islice(io.StringIO(text), TITLE_LINES), 1):
+        for separator in ",;\t| ":
+            split = csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
+            titles = [title.strip() for title in next(split, [])]
+            keys = [_key_of(title) for title in titles]
+            if is_header(set(keys)):
+                if twice := {key for key in keys if key and keys.count(key) > 1}:
+                    raise InputError(f"{path}: the column {min(twice)} comes twice; rename one")
+                named = {key: title for key, title in zip(keys, titles, strict=True) if key}
+                return Table(named, _rows(text, number, separator, keys))
+    raise InputError(f"{path} has no header that fits; its first line should name {expected}")
+
+
+def _key_of(title: str) -> str:
+    plain = unicodedata.normalize("NFKC", title).lower().lstrip("#")
+    return re.sub(r"[\s_\-\u200b\ufeff]", "", plain)
+
+
+def _rows(text: str, header_line: int, separator: str, keys: list[str]) -> Iterator[Row]:
+    lines = islice(io.StringIO(text), header_line, None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    while True:
+        line = header_line + reader.line_num + 1
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return
+        except csv.Error:
+            yield Row(line, {}, "a quotation mark is never closed; close it")
+            continue
+        if not "".join(cells).strip() or list(map(_key_of, cells[:2])) == keys[:2]:
+            continue
+        fault = ""
+        if "".join(cells[len(keys) :]).strip():
+            fault = "it has more cells than the header; with decimal commas, separate cells by ;"
+        elif any(cell.count(separator) >= len(keys) and "\n" in cell for cell in cells):
+            fault = (
+                f"a stray quotation mark joins it with the lines to {header_line + reader.line_num}"
+            )
+        yield Row(line, dict(zip(keys, cells, strict=False)), fault)
+
+
+def as_cell(value: object) -> object:
+    """A value for a CSV file. Text that a spreadsheet would run gets a leading apostrophe."""
+    if isinstance(value, str):
+        risky = value.lstrip()[:1] in tuple("=+-@") or value[:1] in tuple("\t\r")
+        return f"'{value}" if risky and not NUMBER.fullmatch(value) else value
+    return "" if value is None else value

@@ -1,0 +1,126 @@
+"""Listening to nodes."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from os import PathLike
+from typing import TypeAlias
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from rtloc.errors import InputError
+from rtloc.keys import read_key_pair, read_public_key
+from rtloc.messages import DEFAULT_ENDPOINT, Fields, Message
+from rtloc.wire import LARGEST_MESSAGE, decode, typed
+
+KeyFile: TypeAlias = str | PathLike[str]
+REDIAL_AFTER = 0.3
+"""Seconds. ZeroMQ gives up on a peer that sent too much or refused our key; we do not."""
+MOST_AT_ONCE = 256
+
+
+def subscribe(
+    *endpoints: str,
+    topic: str = "",
+    timeout: float | None = None,
+    key: KeyFile | None = None,
+    server_key: KeyFile | Sequence[KeyFile] | None = None,
+) -> Iterator[Message]:
+    """Yield the messages of nodes; by default, of the one on this computer.
+
+    `topic` is a prefix such as "position/". The loop ends after `timeout` seconds without a
+    message, or never. Nodes may start late and restart; what cannot be decoded is skipped. For
+    CURVE, `key` is this client's secret key file and `server_key` the nodes' public one, or a list
+    with one for each endpoint. The connection opens with the loop; use it from one thread.
+    """
+    servers = [server_key] if isinstance(server_key, str | PathLike) else server_key or []
+    with closing(Subscriber(endpoints, [topic], key, servers)) as subscriber:
+        last = time.monotonic()
+        while timeout is None or time.monotonic() - last < timeout:
+            for message in subscriber.receive(min(0.1, timeout or 0.1)):
+                yield typed(message)
+                last = time.monotonic()
+
+
+class Subscriber:
+    """The same with plain maps, and a count of what was skipped."""
+
+    def __init__(
+        self,
+        endpoints: Sequence[str],
+        topics: Sequence[str] = (),
+        key: KeyFile | None = None,
+        server_keys: Sequence[KeyFile] = (),
+    ) -> None:
+        endpoints = endpoints or [DEFAULT_ENDPOINT]
+        if bool(key) != bool(server_keys) or len(server_keys) not in (0, 1, len(endpoints)):
+            raise InputError("give your own key and a server key: one, or one for each endpoint")
+        own = read_key_pair(key) if key else None
+        servers = [read_public_key(path) for path in server_keys] * len(endpoints)
+        self.malformed = 0
+        self._poller = zmq.Poller()
+        self._links: list[_Link] = []
+        try:
+            for index, endpoint in enumerate(endpoints):
+                self._links.append(link := _Link(endpoint))
+                if own:
+                    link.socket.curve_publickey, link.socket.curve_secretkey = own
+                    link.socket.curve_serverkey = servers[index]
+                for topic in topics or [""]:
+                    link.socket.subscribe(topic)
+                link.socket.connect(endpoint)
+                self._poller.register(link.socket, zmq.POLLIN)
+        except zmq.ZMQError:
+            self.close()
+            raise InputError(
+                f"{endpoint} is no endpoint; write it like {DEFAULT_ENDPOINT}"
+            ) from None
+
+    def receive(self, timeout: float) -> list[Fields]:
+        """What has arrived, after waiting up to `timeout` seconds for the first message."""
+        self._poller.poll(round(1000 * timeout))
+        messages = []
+        for link in self._links:
+            for frames in link.take():
+                try:
+                    messages.append(decode(frames))
+                except ValueError:
+                    self.malformed += 1
+        return messages
+
+    def close(self) -> None:
+        for link in self._links:
+            link.close()
+
+
+class _Link:
+    def __init__(self, endpoint: str) -> None:
+        self._endpoint = endpoint
+        context: zmq.SyncContext = zmq.Context.instance()
+        self.socket = context.socket(zmq.SUB)
+        self.socket.linger, self.socket.maxmsgsize = 0, LARGEST_MESSAGE
+        self.socket.ipv6, self.socket.tcp_keepalive = "[" in endpoint, 1
+        # Finds a node that lost power, and so never closed the connection, within half a minute.
+        self.socket.tcp_keepalive_idle, self.socket.tcp_keepalive_intvl = 10, 2
+        events = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+        self._monitor = self.socket.get_monitor_socket(events, f"inproc://link-{time.time_ns()}")
+        self._redial_at = float("inf")
+
+    def take(self) -> list[list[bytes]]:
+        taken: list[list[bytes]] = []
+        while len(taken) < MOST_AT_ONCE and self.socket.poll(0):
+            taken.append(self.socket.recv_multipart())
+        while self._monitor.poll(0):
+            dropped = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
+            self._redial_at = time.monotonic() + REDIAL_AFTER if dropped else float("inf")
+        if not taken and time.monotonic() > self._redial_at:
+            self._redial_at = float("inf")
+            self.socket.disconnect(self._endpoint)
+            self.socket.connect(self._endpoint)
+        return taken
+
+    def close(self) -> None:
+        self.socket.disable_monitor()
+        self._monitor.close(0)
+        self.socket.close()
