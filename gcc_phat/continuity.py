@@ -16,7 +16,7 @@ BESIDE_EXCESS, BESIDE_MARGIN = 3.0, 4.0
 """With less, a new source beside a known one must come twice: it may be that one's dying echo."""
 YOUNG_SCORE, YOUNG_COUNT = 3.2, 3
 """What a source needs until it has come this often, so that chance does not prolong a clap."""
-KNOWN_SCORE, KNOWN_MARGIN = 2.0, 0.5
+KNOWN_SCORE, KNOWN_MARGIN = 1.7, 0.5
 SHARP_EXCESS = -0.7
 """Above this, the newest audio places a source by itself, and so can show that it has moved."""
 PLAIN_EXCESS = 6.0
@@ -27,16 +27,20 @@ BLUR, BLUR_WITHIN = 8.0, 0.1
 """A sighting with this many times the variance of one this many seconds ago adds nothing."""
 KNOWN_FOR = 0.35
 """Seconds: the gap between syllables. After longer, chance support grows likelier than a pause."""
+SETTLED_COUNT, SETTLED_FOR = 5, 0.7
+"""A still source that came this often is awaited for these seconds, but needs YOUNG_SCORE."""
 WAIT, WAIT_SCORE = 0.12, 3.0
 """Seconds that a weak sighting with this score waits for a clear one to vouch for it."""
 SAME = 0.00013
 """Seconds by which two weak sightings of a still source may differ."""
 SLOWEST, FASTEST = 0.001, 0.0075
 """Seconds of delay a second: from a stroll, to both ranges changing at a brisk walk."""
-MOVED, MOVED_WITHIN = 20.0, 0.25
+MOVED, MOVED_WITHIN = 20.0, 0.3
 """Variances by which two sightings within this many seconds must differ to show motion."""
-MOVING_FOR = 0.5
+MOVING_FOR = 0.9
 """Seconds after which a source that was not seen to move counts as still."""
+TRAIL = 1.0
+"""Seconds for which the memories hold the places where a moving source has been."""
 
 
 @dataclass(slots=True)
@@ -73,6 +77,10 @@ def _gaps(a: list[float], b: list[float]) -> list[float]:
     return [gap for x, y in zip(a, b, strict=True) if (gap := abs(x - y)) >= 0] or [inf]
 
 
+def _is_clear(seen: Sighting) -> bool:
+    return seen.excess >= 0 and seen.fresh_score >= NEW_SCORE and seen.margin >= NEW_MARGIN
+
+
 class Continuity:
     def __init__(self, plan: Plan) -> None:
         self._rate = plan.rate
@@ -81,6 +89,7 @@ class Continuity:
         self._speed_unit = plan.grid_rate / plan.rate
         self._sources: list[_Source] = []
         self._waiting: list[Verdict] = []
+        self._moved_at = -inf
 
     def undecided_from(self, now: float) -> float:
         return self._waiting[0].sighting.time if self._waiting else now
@@ -126,10 +135,15 @@ class Continuity:
             return Verdict(seen, "faint")
 
         verdict = Verdict(seen, "weak", remembered=not sharp)
-        self._sources = [s for s in self._sources if seen.time - s.time < self._known_for]
+        self._sources = [s for s in self._sources if seen.time - s.time < self._patience(s)]
         source, rival = self._continued(verdict, sharp)
         source = source or self._begin(verdict, sharp)
-        if source is None or (source.count < YOUNG_COUNT and seen.fresh_score < YOUNG_SCORE):
+        if source is None:
+            return verdict
+        is_sure = source.count >= YOUNG_COUNT and seen.time - source.time < self._known_for
+        if not is_sure and seen.fresh_score < YOUNG_SCORE:
+            return verdict
+        if not source.count and not _is_clear(seen):
             return verdict
         if sharp:
             self._note_motion(source, seen)
@@ -142,12 +156,16 @@ class Continuity:
         verdict.reason = self._extend(source, rival, verdict)
         return verdict
 
+    def _patience(self, source: _Source) -> float:
+        is_settled = source.count >= SETTLED_COUNT and source.time > source.moving_until
+        return max(self._known_for, SETTLED_FOR * self._rate * is_settled)
+
     def _continued(self, verdict: Verdict, sharp: bool) -> tuple[_Source | None, _Source | None]:
         """The known source that a sighting continues, and another with which it shares peaks."""
         continued, rival, time = None, None, verdict.sighting.time
         for source in self._sources:
             gaps = _gaps(verdict.lags, source.lags)
-            travel = FASTEST * self._speed_unit * (time - source.time)
+            travel = FASTEST * self._speed_unit * min(time - source.time, self._known_for)
             near = self._same + travel * (time < source.moving_until)
             if max(gaps) < self._same + travel * sharp:
                 continued = source
@@ -158,14 +176,12 @@ class Continuity:
     def _begin(self, verdict: Verdict, sharp: bool) -> _Source | None:
         """A new source, if the sighting is clear enough to be told at once."""
         seen = verdict.sighting
-        if seen.excess < 0 or seen.fresh_score < NEW_SCORE or seen.margin < NEW_MARGIN:
+        if not _is_clear(seen):
             return None
-        # The memories still hold the places where a moving source has been.
-        if not sharp and any(seen.time < source.moving_until for source in self._sources):
+        if not sharp and seen.time < self._moved_at + TRAIL * self._rate:
             return None
         self._sources.append(source := _Source(seen.time, verdict.lags))
         if len(self._sources) > 1 and (seen.excess < BESIDE_EXCESS or seen.margin < BESIDE_MARGIN):
-            source.count = 1
             return None
         return source
 
@@ -203,3 +219,4 @@ class Continuity:
         ):
             source.rate = [move / elapsed for move in moves]
             source.moving_until = seen.time + MOVING_FOR * self._rate
+            self._moved_at = seen.time

@@ -17,7 +17,7 @@ WIDE_BLOCKS = 6
 stretch: about this many blocks."""
 FLOOR = 0.01
 """Grid steps: what single precision, the taper and one Newton step leave of a perfect signal."""
-CROWDING = 0.6
+CROWDING = 0.8
 """Echoes within the peak's own width shift it without any disagreement between bins. This is
 their variance, in squared radians at the sound's frequency, for a pair with no length and no
 coherence; it falls as the pair's echoes spread over more lags."""
@@ -62,7 +62,7 @@ class Polisher:
         slopes /= curvature[..., None]
         blocks = np.add.reduceat(slopes, self._starts, -1)
         wide = np.add.reduceat(blocks, self._wide_starts, -1)
-        variance = np.maximum(np.vecdot(blocks, blocks), np.vecdot(wide, wide))
+        variance = (np.vecdot(blocks, blocks) + np.vecdot(wide, wide)) / 2
 
         # A peak is closer to a cosine than to a parabola, so Newton's step is a tangent.
         frequency = np.sqrt(abs(bends @ omega**2) / curvature) + 1e-6

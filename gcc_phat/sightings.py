@@ -13,7 +13,7 @@ from gcc_phat.precision import Polisher
 from gcc_phat.triples import Triples, TripleSearch
 from gcc_phat.voting import Guide, Vote
 
-SECOND_SHARE = 0.4
+SECOND_SHARE = 0.3
 """A triple with less than this share of the first one's merit may be its echo."""
 APART = 0.0004
 """Seconds by which every delay of a second source must differ from the first one's."""

@@ -61,8 +61,8 @@ def quadratic_form(matrix: Floats, vector: Points) -> Floats:
     """vᵀ M v for symmetric (..., 2, 2) matrices."""
     x, y = vector.real, vector.imag
     form: Floats = (matrix[..., 0, 0] * x + 2 * matrix[..., 0, 1] * y) * x
-    matrix: Floats = form + matrix[..., 1, 1] * y * y
-    return matrix
+    form += matrix[..., 1, 1] * y * y
+    return form
 
 
 def principal_axes(matrix: Floats) -> tuple[Floats, Floats, Points]:

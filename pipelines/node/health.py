@@ -16,13 +16,13 @@ COPY = 1 - 1e-6
 """Two microphones' own noise keeps their correlation below this."""
 SPARSE = 29
 """Every so many samples are enough to find a copy."""
-LEFT_OUT = ("dead", "duplicate", "inverted", "noisy")
+LEFT_OUT = ("dead", "duplicate", "noisy")
 
 ADVICE = {
     "dead": "is dead, and is left out. Check its cable and power, and array.channels",
     "duplicate": "is a duplicate of another, and is left out. Check array.channels, and that the "
     "device gives raw microphones, not a mix",
-    "inverted": "has inverted polarity, and is left out. Swap its two signal wires, or give it -1 "
+    "inverted": "seems to have inverted polarity. Swap its two signal wires, or give it -1 "
     "in array.polarity",
     "noisy": "has only noise where the others hear a sound, and is left out. Check its microphone "
     "and cable, and that all channels are in sync",
@@ -71,6 +71,9 @@ class Health:
             next((k for k, has in zip(faults, row, strict=True) if has), "ok") for row in table
         ]
         self.usable = np.array([kind not in LEFT_OUT for kind in kinds])
+        # The back of a loudspeaker looks inverted too, so this never costs the last three.
+        if (upright := self.usable & ~faults["inverted"]).sum() >= 3:
+            self.usable = upright
 
         offset = audio[:, :1] - sparse[:, :1].astype(np.float32)
         centred = audio - offset

@@ -5,9 +5,9 @@ import numpy as np
 from gcc_phat.graph import PairGraph
 from rtloc.arrays import Floats, Mask
 
-HEARS, DEAF, CLEAR = 6.5, 5.2, 9.0
+HEARS, DEAF, CLEAR = 6.5, 5.2, 10.0
 """Z-scores of a pair's highest peak: a shared sound, no more than noise, and beyond all doubt."""
-UPSIDE_DOWN = 1.3
+UPSIDE_DOWN = 1.5
 """How much deeper than its highest peak an inverted pair's deepest dip is, at the least."""
 NOISY_AFTER, INVERTED_AFTER, DRIFTING_AFTER, SMALL_AFTER = 3, 2, 4, 4
 """Seconds of evidence in a row. Those without a clear sound do not count either way."""

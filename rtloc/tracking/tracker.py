@@ -12,10 +12,14 @@ MOST_TENTATIVE = 8
 CONFIRM_FIXES, CONFIRM_SPAN = 4, 0.12
 """A track is born of this many fixes over at least this many seconds: a clap is no track."""
 TENTATIVE_FOR = 1.2
-COAST_AFTER, COAST_EVERY, END_AFTER = 0.5, 1.0, 3.0
+COAST_AFTER, COAST_EVERY, END_AFTER = 0.22, 1.3, 3.0
 """Seconds without a fix."""
+BRISK, SHUFFLE, FOUND_WITHIN = 1.5, 0.2, 2.0
+"""A moving and a still track are found again within these walking speeds and seconds."""
 GATE = 16.0
 """Squared Mahalanobis distance: loses one fix in 3,000."""
+MOVING_FOR = 0.5
+"""Seconds without speed after which a track counts as still."""
 STIRRED = 9.0
 """A still source whose fix is this far off has begun to move."""
 SHARED_NOISE = 0.5
@@ -39,7 +43,7 @@ class Space:
 
     def agitation(self, *, moving: bool) -> float:
         """A walker can reach or turn its speed within a second; one who stands only sways."""
-        return self.speed**2 * (1.5 if moving else 0.001)
+        return self.speed**2 * (2.5 if moving else 0.001)
 
 
 PLANE = Space(speed=1.0, near=0.3)
@@ -134,9 +138,8 @@ class Tracker:
         """Twice the negative log-likelihood, or infinity outside the gate."""
         space, cov = self._space, plus(ahead.pp, answer.noise)
         gap = space.gap(answer.place, ahead.place)
-        # After a pause the ellipse alone would let a track jump to the next talker.
-        pace = space.speed * (1.0 if track.id and track.last < track.moving_until else 0.2)
-        reach = space.near + pace * (t - track.last) + 3 * sqrt(answer.noise[0] + answer.noise[3])
+        # After a pause the ellipse alone would let one stray fix carry the track away.
+        reach = space.near + sqrt(answer.noise[0] + answer.noise[3])
         if abs(gap) > reach or (distance := distance2(cov, gap)) > GATE:
             return inf
         return distance + log(abs(cov[0] * cov[3] - cov[1] * cov[2])) + (0 if track.id else GATE)
@@ -153,10 +156,10 @@ class Tracker:
             ):
                 ahead = still
             else:
-                track.moving_until = t + COAST_AFTER
+                track.moving_until = t + MOVING_FOR
         track.filter = ahead.updated(space.gap(answer.place, ahead.place), answer.noise)
-        if abs(track.filter.velocity) > space.speed / 4 or track.moving_until == inf:
-            track.moving_until = t + COAST_AFTER
+        if track.fixes < CONFIRM_FIXES or abs(track.filter.velocity) > space.speed / 4:
+            track.moving_until = t + MOVING_FOR
 
         # History settles a fix with two answers only if it was itself settled and rules one out.
         others = [other.place for other in answers if other is not answer]
@@ -169,14 +172,25 @@ class Tracker:
         return [*reports, self._report(track, t, "active")] if track.id else []
 
     def _confirm(self, track: _Track, t: float) -> list[Report]:
-        """Give it an id if it has earned one. With none free, the longest silent track ends."""
+        """Give it the id of a track that could have got here, or a new one once it has earned that.
+
+        With none free, the longest silent track ends.
+        """
+        for lost in self._tracks:
+            pace = self._space.speed * (BRISK if lost.last < lost.moving_until else SHUFFLE)
+            reach = self._space.near + pace * (t - lost.last)
+            within = abs(self._space.gap(track.filter.place, lost.filter.place)) < reach
+            if lost.id and within and lost.last < track.born and t - lost.last < FOUND_WITHIN:
+                track.id = lost.id
+                self._tracks = [other for other in self._tracks if other is not lost]
+                return []
         if track.fixes < CONFIRM_FIXES or t - track.born < CONFIRM_SPAN:
             return []
         reports = []
         confirmed = [other for other in self._tracks if other.id]
         if len(confirmed) >= MOST_TRACKS:
             stalest = min(confirmed, key=lambda other: other.last)
-            if t - stalest.last < COAST_AFTER:
+            if t - stalest.last < MOVING_FOR:
                 return []
             reports = self._end(stalest, t)
         track.id = next(self._ids)
