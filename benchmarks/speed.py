@@ -50,7 +50,7 @@ def live(audio, config):
 
 
 def bare_ffts(audio):
-    for _, frame in frames_of(audio, RATE):
+    for _, frame in frames_of(np.asfortranarray(audio), RATE):
         fft.irfft(fft.rfft(frame.T))
 
 

@@ -9,7 +9,7 @@ from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Array, Plan
 from gcc_phat.triples import LOPSIDED, peak_heights
 
-SLIP = 0.0003
+SLIP = 0.0004
 """Seconds. A peak this close to the chosen one is the next cycle of a narrow-band sound."""
 SLIP_SHARE = 0.8
 """Such a peak, if it is this high against the chosen one, widens the stated error."""

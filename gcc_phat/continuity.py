@@ -14,9 +14,10 @@ NEW_SCORE, NEW_MARGIN = 4.6, 2.5
 """What a new source needs from the newest audio, and over its rivals."""
 BESIDE_EXCESS, BESIDE_MARGIN = 3.0, 4.0
 """With less, a new source beside a known one must come twice: it may be that one's dying echo."""
-YOUNG_SCORE, YOUNG_COUNT = 3.2, 3
-"""What a source needs until it has come this often, so that chance does not prolong a clap."""
-KNOWN_SCORE, KNOWN_MARGIN = 1.7, 0.5
+FIRM_SCORE, FIRM_FOR, YOUNG_COUNT = 3.0, 0.45, 3
+"""A lower score counts only within these seconds of a firm one, and only for a source that has
+come this often: chance must not prolong a sound."""
+KNOWN_SCORE, KNOWN_MARGIN = 1.9, 0.5
 SHARP_EXCESS = -0.7
 """Above this, the newest audio places a source by itself, and so can show that it has moved."""
 PLAIN_EXCESS = 6.0
@@ -28,10 +29,10 @@ BLUR, BLUR_WITHIN = 8.0, 0.1
 KNOWN_FOR = 0.35
 """Seconds: the gap between syllables. After longer, chance support grows likelier than a pause."""
 SETTLED_COUNT, SETTLED_FOR = 5, 0.7
-"""A still source that came this often is awaited for these seconds, but needs YOUNG_SCORE."""
+"""A still source that came this often is awaited for these seconds, with a firm score."""
 WAIT, WAIT_SCORE = 0.12, 3.0
 """Seconds that a weak sighting with this score waits for a clear one to vouch for it."""
-SAME = 0.00013
+SAME = 0.00016
 """Seconds by which two weak sightings of a still source may differ."""
 SLOWEST, FASTEST = 0.001, 0.0075
 """Seconds of delay a second: from a stroll, to both ranges changing at a brisk walk."""
@@ -39,8 +40,6 @@ MOVED, MOVED_WITHIN = 20.0, 0.3
 """Variances by which two sightings within this many seconds must differ to show motion."""
 MOVING_FOR = 0.9
 """Seconds after which a source that was not seen to move counts as still."""
-TRAIL = 1.0
-"""Seconds for which the memories hold the places where a moving source has been."""
 
 
 @dataclass(slots=True)
@@ -68,6 +67,7 @@ class _Source:
     moving_until: float = -inf
     held: int = 0
     """How many more of its sightings count as echoes."""
+    firm: float = -inf
     told: float = -inf
     variance: float = inf
 
@@ -89,7 +89,7 @@ class Continuity:
         self._speed_unit = plan.grid_rate / plan.rate
         self._sources: list[_Source] = []
         self._waiting: list[Verdict] = []
-        self._moved_at = -inf
+        self._mover = _Source(-inf, [])
 
     def undecided_from(self, now: float) -> float:
         return self._waiting[0].sighting.time if self._waiting else now
@@ -140,8 +140,9 @@ class Continuity:
         source = source or self._begin(verdict, sharp)
         if source is None:
             return verdict
-        is_sure = source.count >= YOUNG_COUNT and seen.time - source.time < self._known_for
-        if not is_sure and seen.fresh_score < YOUNG_SCORE:
+        if seen.fresh_score >= FIRM_SCORE:
+            source.firm = seen.time
+        elif source.count < YOUNG_COUNT or seen.time - source.firm > FIRM_FOR * self._rate:
             return verdict
         if not source.count and not _is_clear(seen):
             return verdict
@@ -169,7 +170,7 @@ class Continuity:
             near = self._same + travel * (time < source.moving_until)
             if max(gaps) < self._same + travel * sharp:
                 continued = source
-            elif source.count > 1 and 3 * sum(gap < near for gap in gaps) >= len(gaps):
+            elif source.count > 1 and time - source.time < self._known_for and 3 * sum(gap < near for gap in gaps) >= len(gaps):
                 rival = source
         return continued, rival
 
@@ -178,10 +179,15 @@ class Continuity:
         seen = verdict.sighting
         if not _is_clear(seen):
             return None
-        if not sharp and seen.time < self._moved_at + TRAIL * self._rate:
+        after_motion = seen.time < self._mover.moving_until
+        # The memories still hold the places where a moving source has been.
+        if after_motion and not sharp:
             return None
+        beside = any(seen.time - other.time < self._known_for for other in self._sources)
         self._sources.append(source := _Source(seen.time, verdict.lags))
-        if len(self._sources) > 1 and (seen.excess < BESIDE_EXCESS or seen.margin < BESIDE_MARGIN):
+        if after_motion:
+            source.rate, source.moving_until = self._mover.rate, self._mover.moving_until
+        if beside and (seen.excess < BESIDE_EXCESS or seen.margin < BESIDE_MARGIN):
             return None
         return source
 
@@ -219,4 +225,4 @@ class Continuity:
         ):
             source.rate = [move / elapsed for move in moves]
             source.moving_until = seen.time + MOVING_FOR * self._rate
-            self._moved_at = seen.time
+            self._mover = source

@@ -7,7 +7,7 @@ import numpy as np
 from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Array, Plan
 
-SHARED = 0.7
+SHARED = 0.6
 """The share of a pair's variance that comes from its two channels, and so cancels around a
 triangle. The rest comes from each pair weighting the bins in its own way."""
 BLOCK = 4
@@ -37,8 +37,8 @@ class Polisher:
         """`lag_limits` (pairs,) are in seconds."""
         omega = self._omega = plan.omega
         self._limits = (lag_limits * plan.grid_rate).astype(np.float32)
-        self._starts = np.arange(0, len(omega), max(BLOCK, len(omega) // 256))
-        self._wide_starts = np.arange(0, len(self._starts), WIDE_BLOCKS)
+        self._block = max(BLOCK, len(omega) // 256)
+        self._wide_starts = np.arange(0, len(omega) // self._block, WIDE_BLOCKS)
 
     def __call__(self, spectra: Array, lags: Array) -> Peaks:
         """Climb from `lags` (n, pairs) to each peak by one Newton step on the spectrum.
@@ -60,7 +60,10 @@ class Polisher:
 
         slopes += step[..., None] * bends
         slopes /= curvature[..., None]
-        blocks = np.add.reduceat(slopes, self._starts, -1)
+        whole = slopes[..., : slopes.shape[-1] // self._block * self._block]
+        blocks = whole[..., :: self._block].copy()
+        for offset in range(1, self._block):
+            blocks += whole[..., offset :: self._block]
         wide = np.add.reduceat(blocks, self._wide_starts, -1)
         variance = (np.vecdot(blocks, blocks) + np.vecdot(wide, wide)) / 2
 

@@ -88,7 +88,8 @@ class Sighter:
         first, lags = self._sight(seen, rows, best, is_second=False)
         sides = self._graph.sides[triples.which[rows]]
         theirs = lags[np.arange(len(rows))[:, None, None], sides] + self._plan.reach
-        apart = abs(triples.lags[rows] - theirs).min(2) > APART * self._plan.grid_rate
+        ab, ac, bc = (abs(triples.lags[rows] - theirs) > APART * self._plan.grid_rate).T
+        apart = (ab & ac & bc).T
         merit = triples.merit[rows]
         again, best = _nominate(merit * (apart & (merit > SECOND_SHARE * merit.max(1)[:, None])))
         second = self._sight(seen, rows[again], best, is_second=True)[0] if len(again) else []

@@ -20,7 +20,7 @@ AWAKE = 0.4
 """Seconds after such an onset in which every step is searched."""
 PROBE_EVERY = 4
 """Steps. A steady source does not rise above its own past either, so quiet steps are sampled."""
-TIMING = 0.23
+TIMING = 0.25
 """How well a sound's moment within its step is known, as a share of the frame."""
 
 

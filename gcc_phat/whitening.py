@@ -1,6 +1,7 @@
 """Samples to spectra that keep each bin's phase, weighted by how suddenly the bin rose."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.fft import rfft
@@ -9,7 +10,7 @@ from gcc_phat.plan import Array, Plan
 
 PAST = 0.03
 """Seconds over which a bin's power is remembered: about the decay of an ordinary room."""
-HALF_WEIGHT_RISE = 1.5
+HALF_WEIGHT_RISE = 1.2
 """The rise in power that earns half the full weight. The direct sound arrives first, so a bin
 that jumps holds little echo. A steady sound still has its share of such bins."""
 NEIGHBOURHOOD = 24
@@ -70,27 +71,31 @@ class Whitener:
         return Whitened(
             (spectra * (weight / magnitude)).reshape(by_step),
             weight.reshape(by_step),
-            np.log(power, out=power).reshape(by_step),
+            np.log(power).reshape(by_step),
         )
 
     def _weigh(self, power: Array) -> Array:
         past = np.empty((len(power) + 1, *power.shape[1:]), np.float32)
         past[0] = self._past
         np.multiply(power, HALF_WEIGHT_RISE * (1 - self._keep), out=past[1:])
-        for frame in range(len(power)):
-            past[frame + 1] += self._keep * past[frame]
+        for before, after in pairwise(past):
+            after += self._keep * before
         self._past = past[-1]
 
-        bands = past[1:] @ self._gather
+        bands = self._bands(past[1:])
         bands.sort()
         weight = past[:-1]
         weight += EMPTY * bands[..., 3 * bands.shape[-1] // 4, None] + SILENCE
         weight += power
         np.divide(power, weight, out=weight)
         change = abs(weight - 1 / (1 + HALF_WEIGHT_RISE))
-        weight *= np.minimum(change / STEADY, 1, out=change)
-        weight *= (weight @ self._gather).sum(1, keepdims=True) @ self._spread
+        weight *= (change * (1 / STEADY)).clip(0, 1)
+        weight *= (self._bands(weight).sum(1) @ self._spread)[:, None]
         return weight
+
+    def _bands(self, values: Array) -> Array:
+        flat = values.reshape(-1, values.shape[2]) @ self._gather
+        return flat.reshape(*values.shape[:2], -1)
 
 
 def _smoother(bins: int) -> tuple[Array, Array]:

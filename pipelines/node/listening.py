@@ -17,7 +17,7 @@ STRETCH, SLACK = 0.03, 0.025
 """The search reaches this share and this many metres past the physical limit, on top of what the
 configuration admits to: real arrays are mismeasured, and the gate is there for such delays."""
 SURVEY_SIGMAS = 4.0
-CLOSURE_SIGNIFICANCE = 1e-3
+CLOSURE_SIGNIFICANCE = 1e-5
 """The peaks were chosen to close, so this test need only catch those that came apart."""
 
 

@@ -12,6 +12,8 @@ from pipelines.node.fields import Estimate, estimates_of, rejection
 from pipelines.node.health import Health
 from pipelines.node.listening import Ranging, delay_stream
 from pipelines.node.outbox import Outbox
+from pipelines.node.pacing import Pacing
+from rtloc.arrays import Floats
 from rtloc.messages import Fields
 
 log = logging.getLogger(__name__)
@@ -56,11 +58,12 @@ class Node:
                 room[mic] *= -1
             self._filled += len(piece)
             self._position += len(piece)
-            if self._filled == size or self._filled - self._heard >= self._stream.missing:
-                self._listen()
             if self._filled == size:
+                self._listen()
                 self._examine()
                 self._post_status("running")
+            elif self._pacing.is_due(self._waiting, self._stream.missing):
+                self._listen()
         return self._outbox.take()
 
     def idle(self, state: str, timestamp: float) -> list[Fields]:
@@ -95,13 +98,18 @@ class Node:
     def _restart(self) -> None:
         """Begin afresh, so that no frame spans a gap."""
         self._stream = delay_stream(self._config, self._locator, self._rate)
-        self._stream_start = self._position
+        self._stream_start, self._pacing = self._position, Pacing(self._stream.plan)
         if not self.health.usable.all():
             self._stream.use(self.health.usable)
 
+    @property
+    def _waiting(self) -> Floats:
+        return self._second[:, self._heard : self._filled]
+
     def _listen(self) -> None:
-        self._report(self._stream.push(self._second[:, self._heard : self._filled].T))
+        self._report(self._stream.push(self._waiting.T))
         self._heard = self._filled
+        self._pacing.worked()
         self._outbox.advance(self._seconds(self._stream.settled))
 
     def _settle(self) -> None:
