@@ -41,6 +41,8 @@ class Correlator:
         self._keep = keep[:, None].repeat(self._ends[2] + self._ends[2] % 2, 1)
         self._keep[:, self._ends[1] :] **= 2
         self._remembered = np.zeros_like(self._keep)
+        self._opposed = np.zeros(pairs, bool)
+        self._any_opposed = False
         self._ages = plan.hop * np.arange(plan.frames_per_step, 0, -1.0)
         self._mean = (graph.usable / max(graph.usable.sum(), 1)).astype(np.float32)[None]
 
@@ -49,6 +51,12 @@ class Correlator:
         within = lags <= np.minimum(np.ceil(limits) + 1, plan.reach - 1)
         self._scale = (within / np.sqrt(2 * plan.noise_shape)).astype(np.float32)
         self._usable_scale = self._scale * (graph.usable[graph.pairs].all(1))[:, None]
+
+    def flip(self, flipped: Array) -> None:
+        opposed = flipped[self._graph.first] ^ flipped[self._graph.second]
+        parts = self._remembered[:, : self._ends[0]].reshape(len(LASTING), len(opposed), -1)
+        parts[:, opposed ^ self._opposed] *= -1
+        self._opposed, self._any_opposed = opposed, bool(opposed.any())
 
     def add(self, whitened: Whitened) -> CrossSpectra:
         first, second = self._graph.first, self._graph.second
@@ -62,6 +70,8 @@ class Correlator:
         products = whitened.spectra.conj().take(first, 2)
         products *= whitened.spectra.take(second, 2)
         np.add.reduce(products, 1, out=spectra[:, FRESH])
+        if self._any_opposed:
+            spectra[:, FRESH, self._opposed] *= -1
         squared = whitened.weight * whitened.weight
         by_frame = (squared @ squared.mT)[..., first, second]
         np.add.reduce(by_frame, 1, out=energy[:, FRESH])

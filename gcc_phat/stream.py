@@ -57,14 +57,21 @@ class DelayStream:
         self._lag_limits, self._guide = lag_limits, guide
         self._whitener = Whitener(self.plan, len(lag_limits))
         self._steps = self._last_onset = 0
+        self._flipped = np.zeros(len(lag_limits), bool)
         self.use(np.ones(len(lag_limits), bool))
 
     def use(self, usable: Array) -> None:
         """Search only these channels from now on. This empties the memories."""
         self.graph = PairGraph(self._lag_limits, usable)
         self._correlator = Correlator(self.plan, self.graph, self._lag_limits)
+        self._correlator.flip(self._flipped)
         self._sighter = Sighter(self.plan, self.graph, self._guide)
         self._continuity = Continuity(self.plan)
+
+    def flip(self, flipped: Array) -> None:
+        """Take these channels to have inverted polarity, in the memories too."""
+        self._flipped = flipped
+        self._correlator.flip(flipped)
 
     @property
     def missing(self) -> int:

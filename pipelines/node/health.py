@@ -22,8 +22,8 @@ ADVICE = {
     "dead": "is dead, and is left out. Check its cable and power, and array.channels",
     "duplicate": "is a duplicate of another, and is left out. Check array.channels, and that the "
     "device gives raw microphones, not a mix",
-    "inverted": "seems to have inverted polarity. Swap its two signal wires, or give it -1 "
-    "in array.polarity",
+    "inverted": "has inverted polarity, and is turned over. Swap its two signal wires, or give it "
+    "-1 in array.polarity",
     "noisy": "has only noise where the others hear a sound, and is left out. Check its microphone "
     "and cable, and that all channels are in sync",
     "drifting": "is drifting in time against the others. Record all channels on one clock",
@@ -39,6 +39,10 @@ class Health:
         self.forget()
         self.findings: dict[tuple[int, str], str] = {}
         """Every fault so far, by channel and kind, with what to do about it."""
+
+    @property
+    def flipped(self) -> Mask:
+        return self._wiring.flipped
 
     def forget(self) -> None:
         """There is no audio."""
@@ -71,9 +75,6 @@ class Health:
             next((k for k, has in zip(faults, row, strict=True) if has), "ok") for row in table
         ]
         self.usable = np.array([kind not in LEFT_OUT for kind in kinds])
-        # The back of a loudspeaker looks inverted too, so this never costs the last three.
-        if (upright := self.usable & ~faults["inverted"]).sum() >= 3:
-            self.usable = upright
 
         offset = audio[:, :1] - sparse[:, :1].astype(np.float32)
         centred = audio - offset

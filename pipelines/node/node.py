@@ -99,6 +99,7 @@ class Node:
         """Begin afresh, so that no frame spans a gap."""
         self._stream = delay_stream(self._config, self._locator, self._rate)
         self._stream_start, self._pacing = self._position, Pacing(self._stream.plan)
+        self._stream.flip(self.health.flipped)
         if not self.health.usable.all():
             self._stream.use(self.health.usable)
 
@@ -142,6 +143,7 @@ class Node:
         for finding in self.health.examine(self._second[:, : self._filled], self._stream):
             log.warning("%s", finding)
         self._filled = self._heard = 0
+        self._stream.flip(self.health.flipped)
         if (self.health.usable != self._stream.graph.usable).any():
             self._report(self._stream.flush())
             self._stream.use(self.health.usable)

@@ -7,7 +7,7 @@ from rtloc.arrays import Floats, Mask
 
 HEARS, DEAF, CLEAR = 6.5, 5.2, 10.0
 """Z-scores of a pair's highest peak: a shared sound, no more than noise, and beyond all doubt."""
-UPSIDE_DOWN = 1.5
+UPSIDE_DOWN = 1.25
 """How much deeper than its highest peak an inverted pair's deepest dip is, at the least."""
 NOISY_AFTER, INVERTED_AFTER, DRIFTING_AFTER, SMALL_AFTER = 3, 2, 4, 4
 """Seconds of evidence in a row. Those without a clear sound do not count either way."""
@@ -21,6 +21,8 @@ class Wiring:
     def __init__(self, channels: int) -> None:
         self._noisy, self._inverted, self._drift = np.zeros((3, channels), int)
         self._before: tuple[PairGraph, Floats, Mask] | None = None
+        self.flipped: Mask = np.zeros(channels, bool)
+        """The channels to turn over. The next curves are taken to show them so."""
         self._tiny_seconds = 0
         self._largest_share = 0.0
 
@@ -75,8 +77,10 @@ class Wiring:
             camp = np.linalg.eigh(agreement)[1][:, -1]
             camp *= np.sign(np.sign(camp).sum() or camp[0])
             inverted = (camp < 0) & (touches @ (sign < 0) > 1)
-        self._inverted += inverted
-        self._inverted[~inverted & (touches @ (sign > 0) > 1)] = 0
+        self.flipped = self.flipped ^ inverted
+        if 2 * self.flipped.sum() > len(inverted):
+            self.flipped = ~self.flipped
+        self._inverted = (self._inverted + (touches @ abs(sign) > 1)) * self.flipped
 
     def _judge_drift(self, delays: Floats, clear: Mask, graph: PairGraph) -> None:
         """A drifting clock moves all of one channel's delays alike, and none of the others."""
