@@ -9,8 +9,9 @@ from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Array, Plan
 from gcc_phat.triples import LOPSIDED, peak_heights
 
-SLIP = 0.0004
-"""Seconds. A peak this close to the chosen one is the next cycle of a narrow-band sound."""
+SLIP, SLIP_OF_LAG = 0.0004, 0.02
+"""A peak within these seconds of the chosen one, or this share of the longest lag, is no rival:
+it is another cycle of a narrow-band sound."""
 SLIP_SHARE = 0.8
 """Such a peak, if it is this high against the chosen one, widens the stated error."""
 LEAD_WORTH = 10.0
@@ -42,8 +43,9 @@ class ArrivalSearch:
         self._plan, self._graph, self._tolerance = plan, graph, tolerance
         searched = (tolerance or plan.reach) * max(len(graph.usable) - 3, 1)
         self._threshold = -ndtri(STRAY / searched)
+        self._unguided_threshold = plan.threshold(len(graph.usable))
         self._lags = np.arange(-plan.reach, plan.reach + 1)
-        slip = max(round(SLIP * plan.grid_rate), 2)
+        slip = max(round(max(SLIP, SLIP_OF_LAG * plan.longest_lag) * plan.grid_rate), 2)
         self._nearby = np.arange(-slip, slip + 1)
         self._slipped = abs(self._nearby) > 1
 
@@ -68,6 +70,7 @@ class ArrivalSearch:
         arrival, heard = np.zeros(usable.shape, int), np.zeros(usable.shape, bool)
         arrival[rows, triples[:, 1:]], heard[rows, triples] = lags[:, :2] - reach, True
         profiles = self._profiles(shifted, arrival, heard)
+        confirmations = np.zeros((count, 1))
         if usable.shape[1] > 3:
             allowed = usable[..., None]
             if expected is not None and self._tolerance:
@@ -80,7 +83,13 @@ class ArrivalSearch:
             near = profiles * allowed
             arrival, heard = near.argmax(2) - reach, near.max(2) > self._threshold
             heard |= seeds & (heard.sum(1, keepdims=True) < 3)
-        return self._weigh_rivals(profiles, colour, arrival, heard & usable)
+            if self._tolerance:
+                confirmations = CONFIRMATION * np.maximum(heard.sum(1, keepdims=True) - 3, 0)
+                # A plain arrival is kept even where it was not expected: the guide may be wrong.
+                elsewhere = ~heard & (profiles.max(2) > self._unguided_threshold)
+                arrival = np.where(elsewhere, profiles.argmax(2) - reach, arrival)
+                heard |= elsewhere
+        return self._weigh_rivals(profiles, colour, arrival, heard & usable, confirmations)
 
     def _profiles(self, shifted: Array, arrival: Array, heard: Array) -> Array:
         """The z-score of each channel arriving at each lag, given the hubs: (n, channels, lags)."""
@@ -97,7 +106,7 @@ class ArrivalSearch:
         return profiles
 
     def _weigh_rivals(
-        self, profiles: Array, colour: Array, arrival: Array, heard: Array
+        self, profiles: Array, colour: Array, arrival: Array, heard: Array, bonus: Array
     ) -> Arrivals:
         """Of two peaks d apart, decide which is the direct sound.
 
@@ -123,8 +132,7 @@ class ArrivalSearch:
         margin = LEAD_WORTH * (1 - share) + ripple * np.minimum(2 * share, 1)
 
         margin, gap = margin.reshape(heard.shape), gap.reshape(heard.shape)
-        if self._tolerance:
-            margin += CONFIRMATION * (heard.sum(1, keepdims=True) - 3)
+        margin += bonus
         # One channel at a time: the others' profiles assumed that it stays.
         worst = np.where(heard, margin, np.inf)
         overruled = (worst < OVERRULED) & (worst == worst.min(1, keepdims=True))

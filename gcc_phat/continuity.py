@@ -73,8 +73,9 @@ class _Source:
 
 
 def _gaps(a: list[float], b: list[float]) -> list[float]:
-    """Over the pairs that both have: NaN fails the comparison."""
-    return [gap for x, y in zip(a, b, strict=True) if (gap := abs(x - y)) >= 0] or [inf]
+    """Over the pairs that both have, if they make a triangle: NaN fails the comparison."""
+    gaps = [gap for x, y in zip(a, b, strict=True) if (gap := abs(x - y)) >= 0]
+    return gaps if len(gaps) >= 3 else [inf]
 
 
 def _is_clear(seen: Sighting) -> bool:
@@ -170,7 +171,11 @@ class Continuity:
             near = self._same + travel * (time < source.moving_until)
             if max(gaps) < self._same + travel * sharp:
                 continued = source
-            elif source.count > 1 and time - source.time < self._known_for and 3 * sum(gap < near for gap in gaps) >= len(gaps):
+            elif (
+                source.count > 1
+                and time - source.time < self._known_for
+                and 3 * sum(gap < near for gap in gaps) >= len(gaps)
+            ):
                 rival = source
         return continued, rival
 

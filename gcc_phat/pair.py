@@ -48,9 +48,9 @@ def delay(
     length = max(map(len, signals))
     longest = min(max_delay or min(length / sample_rate / 3, LONGEST_DEFAULT), length / sample_rate)
     plan = Plan.of(sample_rate, longest, band)
-    audio = np.zeros((length + plan.frame + plan.step, 2), np.float32)
+    audio = np.zeros((plan.hop + length + plan.frame + plan.step, 2), np.float32)
     for column, signal in zip(audio.T, signals, strict=True):
-        column[: len(signal)] = (signal - signal.mean()) / abs(signal).max()
+        column[plan.hop : plan.hop + len(signal)] = (signal - signal.mean()) / abs(signal).max()
 
     whitened = Whitener(plan, 2).push(audio)
     assert whitened is not None

@@ -21,7 +21,7 @@ POOLED = 3.0
 """What the z-score of all pairs together owes to picking the channels that agree."""
 LONE = 1.0
 """What a triple's z-scores lose when further channels could have confirmed it and none did."""
-DOUBTFUL = 3.0
+DOUBTFUL = 1.0
 """A channel with a smaller margin over its rival is left out, if enough remain."""
 ACOUSTIC = 5.0
 """The z-score by which a source must stand out from what all channels have at lag 0: hum, an

@@ -9,17 +9,19 @@ from gcc_phat.correlation import FRESH, Correlator
 from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Array, Plan
 from gcc_phat.precision import pair_covariance
-from gcc_phat.sightings import Sighter
+from gcc_phat.sightings import Sighter, Sighting
 from gcc_phat.voting import Guide
-from gcc_phat.whitening import Whitener
+from gcc_phat.whitening import Whitened, Whitener
 
-ACTIVE = 2e-4
+ACTIVE = 1.6e-3
 """The mean squared weight of a bin above which a step is searched. The weights are relative to
 each bin's own past, so steady noise has half of this at any level."""
 AWAKE = 0.4
 """Seconds after such an onset in which every step is searched."""
 PROBE_EVERY = 4
 """Steps. A steady source does not rise above its own past either, so quiet steps are sampled."""
+PROBE_DISCOUNT = 0.8
+"""Of their z-scores. A node hears little else all night, and a steady source can afford it."""
 TIMING = 0.25
 """How well a sound's moment within its step is known, as a share of the frame."""
 
@@ -79,15 +81,28 @@ class DelayStream:
         return self._whitener.missing
 
     @property
+    def _end(self) -> int:
+        return self._steps * self.plan.step + self.plan.hop
+
+    @property
     def settled(self) -> float:
         """The sample before which no further sound will be reported."""
-        return self._continuity.undecided_from(self._steps * self.plan.step)
+        return self._continuity.undecided_from(self._end)
 
     def push(self, samples: Array) -> Delays | None:
         """Take (samples, channels)."""
         whitened = self._whitener.push(samples)
         if whitened is None:
             return None
+        return self._delays(self._continuity.decide(self._sight(whitened), self._end))
+
+    def finish(self) -> Delays | None:
+        """There is no more audio: search what is left of it, and decide all that waits."""
+        short, last = self.missing, self._whitener.drain()
+        sightings = self._sight(last, early=short) if last else []
+        return self._delays(self._continuity.decide(sightings, np.inf))
+
+    def _sight(self, whitened: Whitened, early: int = 0) -> list[Sighting]:
         plan = self.plan
         cross = self._correlator.add(whitened)
         numbers = np.arange(self._steps + 1, self._steps + 1 + len(cross.age))
@@ -96,13 +111,14 @@ class DelayStream:
         onsets = np.maximum.accumulate(np.where(level > ACTIVE, numbers, self._last_onset))
         self._last_onset = onsets[-1]
         awake = numbers - onsets < AWAKE * plan.rate / plan.step
-        (steps,) = (awake | (numbers % PROBE_EVERY == 0)).nonzero()
-        sightings = []
-        if len(steps):
-            curves = self._correlator.curves(cross.spectra[steps], cross.energy[steps])
-            times = numbers[steps] * plan.step - cross.age[steps]
-            sightings = self._sighter(cross, steps, curves, times)
-        return self._delays(self._continuity.decide(sightings, self._steps * plan.step))
+        (steps,) = (awake | (numbers % PROBE_EVERY == 0) | (early > 0)).nonzero()
+        if not len(steps):
+            return []
+        curves = self._correlator.curves(cross.spectra[steps], cross.energy[steps])
+        if len(probes := (~awake[steps]).nonzero()[0]):
+            curves[probes] *= PROBE_DISCOUNT
+        times = numbers[steps] * plan.step + plan.hop - early - cross.age[steps]
+        return self._sighter(cross, steps, curves, times)
 
     def correlations(self) -> Array:
         """Every pair's curve in the longest memory, (pairs, lags), usable or not."""

@@ -14,6 +14,7 @@ NOMINEES = 24
 """Triples put to the vote each step. A real source is proposed by many."""
 NOMINATION = 3.0
 """The evidence that a triple needs for that: far less than it would need alone."""
+UNSUPPORTED = 0.2
 QUORUM = 3.0
 """The vote, as a z-score, below which a triple must stand on its own evidence."""
 
@@ -58,8 +59,10 @@ class Vote:
         merits = merit_of(votes)
         side = rows, np.arange(NOMINEES), merits.argmax(2)
         elected = (votes.max(0)[side] > QUORUM) & (evidence.max(0) > NOMINATION)
-        merit = merits[side] * (elected | (triples.merit[rows, picks] > 0))
-        return Triples(which, lags, evidence, merit, votes.argmax(0)[side]), options[side]
+        # A triple that stands by itself stays in, behind any that the others support.
+        merit = np.maximum(merits[side] * elected, UNSUPPORTED * triples.merit[rows, picks])
+        memory = np.where(elected, votes.argmax(0)[side], triples.memory[rows, picks])
+        return Triples(which, lags, evidence, merit, memory), options[side]
 
     def _widened(self, curves: Array) -> Array:
         """The highest value within the tolerance of each lag, less what noise gains by that."""

@@ -38,7 +38,9 @@ class Whitened:
 class Whitener:
     def __init__(self, plan: Plan, channels: int) -> None:
         self._plan = plan
-        self._pending = np.zeros((channels, plan.frame - plan.hop), np.float32)
+        self._held = np.zeros((channels, 0), np.float32)
+        self._spent = 0
+        """Of the held samples, those that only `drain` may need again."""
         self._past = np.zeros((channels, len(plan.bins)), np.float32)
         self._keep = np.float32(np.exp(-min(plan.hop / plan.rate / PAST, 0.6)))
         self._gather, spread = _smoother(len(plan.bins))
@@ -47,21 +49,37 @@ class Whitener:
     @property
     def missing(self) -> int:
         """How many more samples complete the next step."""
-        plan = self._plan
-        return int(plan.step + plan.frame - plan.hop - self._pending.shape[1])
+        return int(self._plan.step + self._plan.hop + self._spent - self._held.shape[1])
 
     def push(self, samples: Array) -> Whitened | None:
         """Take (samples, channels), and whiten the steps that are now complete."""
-        plan, held = self._plan, self._pending.shape[1]
-        audio = np.empty((len(self._pending), held + len(samples)), np.float32)
-        audio[:, :held], audio[:, held:] = self._pending, samples.T
-        steps = (audio.shape[1] - plan.frame + plan.hop) // plan.step
-        self._pending = audio[:, steps * plan.step :]
-        if not steps:
+        plan, held, spent = self._plan, self._held.shape[1], self._spent
+        self._held, before = (
+            np.empty((len(self._held), held + len(samples)), np.float32),
+            self._held,
+        )
+        self._held[:, :held], self._held[:, held:] = before, samples.T
+        steps = (self._held.shape[1] - spent - plan.hop) // plan.step
+        if steps < 1:
             return None
+        whitened = self._whiten(self._held, spent, steps)
+        self._held, self._spent = self._held[:, spent + (steps - 1) * plan.step :], plan.step
+        return whitened
 
+    def drain(self) -> Whitened | None:
+        """A last step that ends with the audio. Zeros after it would be a click on all channels."""
+        plan = self._plan
+        if self.missing > plan.step - plan.hop // 2 and self._spent:
+            return None
+        last = self._held[:, -plan.step - plan.hop :]
+        if short := plan.step + plan.hop - last.shape[1]:
+            last = np.pad(last * np.hanning(last.shape[1]) ** 0.5, ((0, 0), (short, 0)))
+        return self._whiten(np.ascontiguousarray(last, np.float32), 0, 1)
+
+    def _whiten(self, audio: Array, first: int, steps: int) -> Whitened:
+        plan = self._plan
         shape = (steps * plan.frames_per_step, len(audio), plan.frame)
-        frames = np.ndarray(shape, np.float32, audio, 0, (4 * plan.hop, *audio.strides))
+        frames = np.ndarray(shape, np.float32, audio, 4 * first, (4 * plan.hop, *audio.strides))
         spectra = rfft(frames * plan.taper, overwrite_x=True)[..., plan.bins.start : plan.bins.stop]
         magnitude = abs(spectra)
         magnitude += SILENCE

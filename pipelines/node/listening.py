@@ -16,6 +16,8 @@ from rtloc.paper.reduction import reduce_pairs
 STRETCH, SLACK = 0.03, 0.025
 """The search reaches this share and this many metres past the physical limit, on top of what the
 configuration admits to: real arrays are mismeasured, and the gate is there for such delays."""
+GUIDE_SLACK = 0.015
+"""Metres around a predicted arrival. Wider lets in more echoes than it finds direct sounds."""
 SURVEY_SIGMAS = 4.0
 CLOSURE_SIGNIFICANCE = 1e-5
 """The peaks were chosen to close, so this test need only catch those that came apart."""
@@ -34,7 +36,7 @@ def delay_stream(config: Config, locator: Locator, rate: float) -> DelayStream:
         expected: Floats = geometry.ranges(x) / speed + offsets
         return expected
 
-    tolerance = (slack + locator.speed_spread * geometry.aperture) / speed
+    tolerance = (slack - SLACK + GUIDE_SLACK + locator.speed_spread * geometry.aperture) / speed
     guide = Guide(complete, tolerance) if locator.gives_range else None
     return DelayStream(rate, limits, config.detection.band, guide)
 

@@ -77,12 +77,7 @@ class Node:
     def finish(self) -> list[Fields]:
         """Decide what is left, end the tracks, and say goodbye."""
         self._listen()
-        # Silence lets the last frames reach the end of the audio.
-        missing = self._stream.missing
-        for _ in range(2 if missing < self._stream.plan.hop else 1):
-            silence = np.zeros((self._stream.missing, len(self._channels)), np.float32)
-            self._report(self._stream.push(silence))
-        self._settle()
+        self._report(self._stream.finish())
         if self._filled > SHORTEST_EXAMINED * self._rate:
             self._examine()
         self._outbox.end_tracks(self._position / self._rate)

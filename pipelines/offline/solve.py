@@ -45,7 +45,10 @@ class _Solver:
         while batch := list(islice(rows, size)):
             lines, solvable, values = [], [], []
             for number, row in batch:
-                extra = {title: row.cells.get(key, "") for key, title in self._table.extra.items()}
+                extra = {
+                    title: row.cells.get(key, "").strip()
+                    for key, title in self._table.extra.items()
+                }
                 line: Fields = {"row": number, "best": None, "reason": None, "candidates": []}
                 lines.append(line | {"extra": extra})
                 try:

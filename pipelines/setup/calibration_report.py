@@ -6,7 +6,7 @@ from pipelines.setup.calibration import Calibration
 
 LEARNED = 0.7
 """An unknown counts as determined once its uncertainty is below this share of the prior's."""
-WORRYING_RESIDUAL = 0.03
+NEGLIGIBLE, WORRYING_RESIDUAL = 0.001, 0.03
 """Metres."""
 
 
@@ -48,7 +48,7 @@ def report(result: Calibration) -> str:
 
 def _undetermined(result: Calibration, std: np.ndarray) -> list[str]:
     channels = np.array(result.original.channels)
-    vague = std > LEARNED * result.prior_std
+    vague = std > np.maximum(LEARNED * result.prior_std, NEGLIGIBLE)
     axes = vague[: 3 * len(channels)].reshape(-1, 3).T
     groups = {
         "x": axes[0],

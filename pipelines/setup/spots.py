@@ -70,7 +70,7 @@ def measure_spots(files: list[Path], config: Config, spots: list[Spot]) -> list[
         found = [stream.push(b.samples[:, config.channels] * signs) for b in recording.blocks()]
     parts = [
         _ranges(part, config.speed)
-        for part in (*found, stream.flush())
+        for part in (*found, stream.finish())
         if part and len(part.delays)
     ]
 

@@ -60,8 +60,7 @@ class TapTest:
 
     def verdict(self) -> tuple[str, bool]:
         """What to tell the user, and whether all is well or nothing is known."""
-        self._note(self._stream.push(np.zeros((self._stream.plan.frame, len(self._signs)))))
-        self._note(self._stream.flush())
+        self._note(self._stream.finish())
         mics, channels = len(self._signs), self._config.channels
         least = BESIDE * self._geometry.baselines.mean(1).min()
         order: list[int] = []

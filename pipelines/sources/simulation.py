@@ -54,7 +54,7 @@ class Room:
 
     def tap(self) -> Floats:
         time = np.arange(round(0.03 * self.rate)) / self.rate
-        return 3 * self._noise(len(time)) * np.exp(-time / 0.004)
+        return self._noise(len(time)) * np.exp(-time / 0.004)
 
     def _noise(self, length: int) -> Floats:
         low, high = self._config.detection.band or (200, min(10_000, 0.45 * self.rate))

@@ -5,7 +5,7 @@ import { centroid, FADE, TRAIL } from "./store.js";
 
 const SIGMAS_95 = Math.sqrt(5.991);
 const WEDGE_FADE = 1.5;
-const ELLIPSE_EVERY = 0.25;
+const ELLIPSE_EVERY = 0.35;
 const MIC_RADIUS = 11;
 
 export function drawFloor(view, store, now, showHeat) {
@@ -79,7 +79,7 @@ function drawFixes(pen, view, events, now) {
         pen.globalAlpha = 0.05 * Math.max(1 - age / WEDGE_FADE, 0);
         if (pen.globalAlpha) wedge(pen, view, fix.origin, answer).fill();
       } else if (answer.x !== null) {
-        pen.globalAlpha = Math.max(1 - age / FADE, 0);
+        pen.globalAlpha = Math.max(1 - (age / FADE) ** 2, 0);
         disc(pen, view.toPixels([answer.x, answer.y]), 2.2).fill();
         if (outline && answer.cov) drawEllipse(pen, view, answer, fix.trusted);
       }
@@ -96,8 +96,8 @@ function drawEllipse(pen, view, { x, y, cov }, trusted) {
   pen.setLineDash(trusted || long > 2000 ? [] : [4, 4]);
   pen.beginPath();
   pen.ellipse(...view.toPixels([x, y]), long, short, -Math.atan2(2 * xy, xx - yy) / 2, 0, 2 * Math.PI);
-  Object.assign(pen, { lineWidth: 1, globalAlpha: pen.globalAlpha * 0.7 }).stroke();
-  Object.assign(pen, { globalAlpha: pen.globalAlpha * 0.15 }).fill();
+  Object.assign(pen, { lineWidth: 1.3 }).stroke();
+  Object.assign(pen, { globalAlpha: pen.globalAlpha * 0.18 }).fill();
   pen.restore();
 }
 
