@@ -12,6 +12,8 @@ from gcc_phat.sightings import Sighting
 
 NEW_SCORE, NEW_MARGIN = 4.6, 2.5
 """What a new source needs from the newest audio, and over its rivals."""
+BARE_MARGIN = 6.0
+"""The margin that it needs if it barely passes the threshold: noise has rivals nearly as high."""
 BESIDE_EXCESS, BESIDE_MARGIN = 3.0, 4.0
 """With less, a new source beside a known one must come twice: it may be that one's dying echo."""
 FIRM_SCORE, FIRM_FOR, YOUNG_COUNT = 3.0, 0.45, 3
@@ -20,7 +22,7 @@ come this often: chance must not prolong a sound."""
 KNOWN_SCORE, KNOWN_MARGIN = 1.9, 0.5
 SHARP_EXCESS = -0.7
 """Above this, the newest audio places a source by itself, and so can show that it has moved."""
-PLAIN_EXCESS = 6.0
+PLAIN_EXCESS = 4.5
 """No echo is this strong."""
 AGREEMENT = 4.0
 """Variances by which the newest audio may differ from a memory that still describes it."""
@@ -28,8 +30,8 @@ BLUR, BLUR_WITHIN = 8.0, 0.1
 """A sighting with this many times the variance of one this many seconds ago adds nothing."""
 KNOWN_FOR = 0.35
 """Seconds: the gap between syllables. After longer, chance support grows likelier than a pause."""
-SETTLED_COUNT, SETTLED_FOR = 5, 0.7
-"""A still source that came this often is awaited for these seconds, with a firm score."""
+SETTLED_COUNT, SETTLED_FOR, RETURN_SCORE = 5, 0.7, 3.6
+"""A still source that came this often is awaited for these seconds, but needs this score to return."""
 WAIT, WAIT_SCORE = 0.12, 3.0
 """Seconds that a weak sighting with this score waits for a clear one to vouch for it."""
 SAME = 0.00016
@@ -79,7 +81,8 @@ def _gaps(a: list[float], b: list[float]) -> list[float]:
 
 
 def _is_clear(seen: Sighting) -> bool:
-    return seen.excess >= 0 and seen.fresh_score >= NEW_SCORE and seen.margin >= NEW_MARGIN
+    margin = max(NEW_MARGIN, BARE_MARGIN - NEW_MARGIN * seen.excess)
+    return seen.excess >= 0 and seen.fresh_score >= NEW_SCORE and seen.margin >= margin
 
 
 class Continuity:
@@ -141,7 +144,8 @@ class Continuity:
         source = source or self._begin(verdict, sharp)
         if source is None:
             return verdict
-        if seen.fresh_score >= FIRM_SCORE:
+        lapsed = seen.time - source.time > self._known_for
+        if seen.fresh_score >= (RETURN_SCORE if lapsed else FIRM_SCORE):
             source.firm = seen.time
         elif source.count < YOUNG_COUNT or seen.time - source.firm > FIRM_FOR * self._rate:
             return verdict

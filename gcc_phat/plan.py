@@ -24,7 +24,7 @@ STEP = 0.032
 """Seconds between decisions, where the frame allows: the most that latency can afford."""
 LAGS_PER_PERIOD = 4
 """At the band's top. The grid then misses little of a peak, and Newton's method starts near it."""
-FALSE_ALARM = 5e-4
+FALSE_ALARM = 2e-3
 """The chance, each step, that noise completes a triple in the worst case: two channels hear a
 sound and the third does not. The other tests for a new source come on top."""
 

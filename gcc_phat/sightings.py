@@ -19,13 +19,15 @@ APART = 0.0004
 """Seconds by which every delay of a second source must differ from the first one's."""
 POOLED = 3.0
 """What the z-score of all pairs together owes to picking the channels that agree."""
-LONE = 1.0
+LONE = 1.5
 """What a triple's z-scores lose when further channels could have confirmed it and none did."""
 DOUBTFUL = 1.0
 """A channel with a smaller margin over its rival is left out, if enough remain."""
 ACOUSTIC = 5.0
 """The z-score by which a source must stand out from what all channels have at lag 0: hum, an
 offset, or noise from the electronics. A source that is equally far from all is lost with them."""
+ONE_SIDED = 3.5
+"""A score is at most this many times what it is without its strongest pair."""
 FRACTIONS = np.array([[1], [0.5], [0]])
 
 
@@ -145,7 +147,10 @@ class Sighter:
         index = (lags[:, None] * FRACTIONS).round().astype(int) + self._plan.reach
         index = np.minimum(np.maximum(index, 0), curves.shape[3] - 1)
         z = curves[rows[:, None, None], :, np.arange(lags.shape[1]), index]
-        sums = np.maximum((counted[:, None, None] @ z)[:, :, 0], 0)
+        z *= counted[:, None, :, None]
+        sums = z.sum(2)
+        # One pair alone, however strong, says nothing for a third channel.
+        sums = np.maximum(np.minimum(sums, ONE_SIDED * (sums - z.max(2))), 0)
         at_peak, halfway, at_zero = (sums * sums).transpose(1, 2, 0)
         score: Array = np.sqrt(np.maximum(at_peak - np.minimum(halfway, at_zero), 0))
         return score

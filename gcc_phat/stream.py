@@ -13,17 +13,19 @@ from gcc_phat.sightings import Sighter, Sighting
 from gcc_phat.voting import Guide
 from gcc_phat.whitening import Whitened, Whitener
 
-ACTIVE = 1.6e-3
+ACTIVE = 1.45e-3
 """The mean squared weight of a bin above which a step is searched. The weights are relative to
 each bin's own past, so steady noise has half of this at any level."""
-AWAKE = 0.4
+AWAKE = 1.0
 """Seconds after such an onset in which every step is searched."""
 PROBE_EVERY = 4
 """Steps. A steady source does not rise above its own past either, so quiet steps are sampled."""
-PROBE_DISCOUNT = 0.8
+PROBE_DISCOUNT = 0.75
 """Of their z-scores. A node hears little else all night, and a steady source can afford it."""
-TIMING = 0.25
+TIMING = 0.2
 """How well a sound's moment within its step is known, as a share of the frame."""
+SWERVE = 0.2
+"""The share of a moving source's travel in that time that is off its last known course."""
 
 
 @dataclass(frozen=True)
@@ -141,8 +143,10 @@ class DelayStream:
         cov = np.empty((0, pairs, pairs))
         if believed:
             slips = np.array([v.sighting.slip_variance for v in believed])
-            cov = pair_covariance(variance, counted, slips, graph)
-            cov += (TIMING * plan.frame) ** 2 * rate[:, :, None] * rate[:, None]
+            travel = TIMING * plan.frame * rate
+            swerve = SWERVE**2 * (travel * travel).max(1, keepdims=True)
+            cov = pair_covariance(variance, counted, slips + swerve, graph)
+            cov += travel[:, :, None] * travel[:, None]
         return Delays(
             times=[verdict.sighting.time for verdict in verdicts],
             reasons=[verdict.reason for verdict in verdicts],

@@ -64,8 +64,11 @@ class TripleSearch:
         # Each peak was rounded to the grid, so their difference may be one lag off.
         bc = np.maximum(bc, np.maximum(curves.take(at[2] - 1), curves.take(at[2] + 1)))
         total = ab + ac + bc
-        weaker_two = total - np.maximum(np.maximum(ab, ac), bc)
-        evidence = np.minimum(weaker_two * 0.5**0.5, LOPSIDED * np.minimum(np.minimum(ab, ac), bc))
+        strongest, weakest = np.maximum(np.maximum(ab, ac), bc), np.minimum(np.minimum(ab, ac), bc)
+        weaker_two = total - strongest
+        # Two channels that are alike make the third one's two pairs alike too, noise and all.
+        alike = 1 - (weaker_two - weakest) / np.maximum(abs(strongest), 1)
+        evidence = np.minimum(weaker_two / np.sqrt(2 + 2 * alike), LOPSIDED * weakest)
         valid = (evidence[FRESH] > self._threshold - RELIEF) | (evidence.max(0) > self._threshold)
         total *= 3**-0.5
         merit = merit_of(total) * (valid & (total[FRESH] > FRESH_SUPPORT))

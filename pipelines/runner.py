@@ -11,6 +11,7 @@ from pipelines.sources.live import NoAudio
 from rtloc.messages import Fields
 
 STATUS_SECONDS = 1.0
+RECENT_SECONDS = 2.0
 LOAD_MEMORY = 2.0
 """Seconds over which the load is averaged."""
 
@@ -32,25 +33,28 @@ def run(
 
     told, told_at = "waiting", time.monotonic()
     for item in source:
-        if stop.is_set():
-            break
         began = time.monotonic()
         if isinstance(item, NoAudio):
             if item.state != told or began - told_at >= STATUS_SECONDS:
                 told, told_at = item.state, began
                 send(node.idle(item.state, time.time()))
-            continue
-        told = "running"
-        send(messages := node.process(item))
-        if realtime:
-            seconds = len(item.samples) / item.rate
-            share = (time.monotonic() - began) / seconds
-            load = node.load or 0.0
-            node.load = load + (share - load) * min(seconds / LOAD_MEMORY, 1)
-            fixes = [m for m in messages if m["type"] in ("position", "bearing")]
-            if fixes and abs(item.timestamp - time.time()) < 60:
-                node.latency = time.time() - fixes[-1]["timestamp"]
+        else:
+            told = "running"
+            send(messages := node.process(item))
+            if realtime:
+                _note_pace(node, item, messages, time.monotonic() - began)
+        if stop.is_set():
+            break
     send(node.finish())
+
+
+def _note_pace(node: Node, block: Block, messages: list[Fields], busy: float) -> None:
+    seconds, load = len(block.samples) / block.rate, node.load or 0.0
+    node.load = load + (busy / seconds - load) * min(seconds / LOAD_MEMORY, 1)
+    fixes = [message for message in messages if message["type"] in ("position", "bearing")]
+    # A replay's timestamps are of the past, and say nothing about latency.
+    if fixes and abs(block.timestamp - time.time()) < RECENT_SECONDS:
+        node.latency = time.time() - fixes[-1]["timestamp"]
 
 
 def paced(blocks: Iterable[Block], stop: Event) -> Iterator[Block]:

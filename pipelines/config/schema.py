@@ -125,7 +125,7 @@ class Config(_Table):
     @field_validator("name")
     @classmethod
     def _fits_a_topic(cls, name: str) -> str:
-        if not 0 < len(name) <= 200 or "/" in name or any(ord(char) < 32 for char in name):
+        if not 0 < len(name) <= 200 or "/" in name or not name.isprintable():
             raise ValueError("it is part of a topic; use 1 to 200 printable characters without /")
         return name
 

@@ -1,0 +1,85 @@
+"""Long runs: `length`, `soak` (ten hours of audio) or `unplugs` (ten minutes, live)."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from benchmarks.processes import config_file, megabytes, start
+from pipelines.sinks.recorder import wav_header
+from rtloc.client import Subscriber
+from tests.rooms import Scene
+from tests.virtual_mic import NAME, VirtualMic
+
+QUIET = {"stdout": subprocess.DEVNULL}
+
+
+def length(folder):
+    scene = Scene(rate=48000).talk()
+    config, audio = config_file(folder, scene.tables()), scene.audio
+    for repeats in (9, 90):
+        with soundfile.SoundFile(wav := Path(folder, "long.wav"), "w", scene.rate, 3) as file:
+            for _ in range(repeats):
+                file.write(audio)
+        began, node, peak = time.monotonic(), start("replay", wav, "-c", config, **QUIET), 0
+        while node.poll() is None:
+            peak = max(peak, megabytes(node, "VmHWM"))
+            time.sleep(0.02)
+        minutes = repeats * len(audio) / scene.rate / 60
+        print(f"{minutes:.0f} min of audio: {time.monotonic() - began:.1f} s, {peak:.0f} MB")
+
+
+def soak(folder):
+    """Every other subscriber stalls, and each is replaced after a few minutes of audio."""
+    scene, endpoint = Scene().talk(), "tcp://127.0.0.1:9874"
+    options = ("-c", config_file(folder, scene.tables()), "--publish", endpoint)
+    node = start("replay", "-", *options, stdin=subprocess.PIPE, **QUIET)
+    node.stdin.write(wav_header(scene.rate, 3, 0, 0))
+    audio, memory, heard = scene.audio, [], 0
+    for visitor in range(round(3600 * scene.rate / len(audio))):
+        with closing(Subscriber([endpoint])) as subscriber:
+            for _ in range(10):
+                node.stdin.write(audio.tobytes())
+                heard += len(subscriber.receive(0)) if visitor % 2 else 0
+        memory.append(megabytes(node))
+    node.stdin.close()
+    hourly = [round(max(hour), 1) for hour in np.array_split(memory, 10)]
+    print(f"exit {node.wait()}, {len(memory)} subscribers, {heard} messages read; MB: {hourly}")
+
+
+def unplugs(folder):
+    scene, endpoint, heard = Scene(rate=48000).talk(), "tcp://127.0.0.1:9875", []
+    options = ("-c", config_file(folder, scene.tables()), "--device", NAME, "--publish", endpoint)
+    with (
+        closing(VirtualMic(scene.audio, scene.rate)) as mic,
+        closing(Subscriber([endpoint])) as ear,
+    ):
+        mic.plug()
+        node = start("live", *options, env=mic.env, **QUIET)
+        for seconds, action in [*[(95, mic.unplug), (8, mic.plug)] * 5, (85, mic.freeze)]:
+            end = time.monotonic() + seconds
+            while time.monotonic() < end:
+                heard += ear.receive(0.1)
+            action()
+        lag, memory = time.time() - heard[-1]["timestamp"], megabytes(node)
+        time.sleep(1)
+        began = time.monotonic()
+        node.terminate()
+        print(
+            f"SIGTERM with a frozen device: exit {node.wait()} in {time.monotonic() - began:.2f} s"
+        )
+    statuses = [message for message in heard if message["type"] == "status"]
+    backwards = (np.diff([message["timestamp"] for message in heard]) < 0).sum()
+    print(f"states {dict(Counter(status['state'] for status in statuses))}; last {statuses[-1]}")
+    print(f"last message {lag:.2f} s old, {backwards} steps backwards, {memory:.0f} MB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        {"length": length, "soak": soak, "unplugs": unplugs}[sys.argv[1]](scratch)

@@ -1,0 +1,146 @@
+"""The dashboard in a real browser, fed by real nodes."""
+
+import shutil
+from contextlib import closing
+from http.client import HTTPConnection
+from threading import Event
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from pipelines.dashboard.feed import KEPT
+from pipelines.dashboard.server import Dashboard
+from pipelines.sinks.publisher import Publisher
+from rtloc.client import Subscriber
+from tests.conftest import free_port, until, write_config
+from tests.rooms import SIZE, SPOTS
+from tests.test_network import note
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+expect.set_options(timeout=30_000)
+
+COLOURED_PIXELS = """() => {
+  const map = document.getElementById("map"), found = [];
+  const { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
+  for (let i = 0; i < data.length; i += 4) {
+    if (data[i + 3] > 200 && data[i + 2] - data[i] > 90) found.push([(i / 4) % map.width, Math.floor(i / 4 / map.width)]);
+  }
+  return [map.width, map.height, found];
+}"""
+VIEW = "import('./main.js').then(({ view }) => [...view.centre, view.scale])"
+
+
+@pytest.fixture
+def page():
+    if not CHROMIUM:
+        pytest.skip("needs chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+        page, errors = browser.new_page(), []
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        yield page
+        assert errors == []
+        browser.close()
+
+
+@pytest.fixture
+def served(endpoint):
+    with closing(Dashboard(Subscriber([endpoint]), "127.0.0.1", 0)) as dashboard:
+        yield dashboard
+
+
+def test_a_nodes_positions_are_drawn_in_the_right_place(
+    served, page, spawn, office, endpoint, tmp_path
+):
+    page.goto(served.url)
+    expect(page.locator("#notice")).to_contain_text("Waiting")
+    name = "<img src=x onerror=alert(1)>"
+    config = write_config(
+        tmp_path / "c.toml", office.tables(tracking={"enabled": False}) | {"name": name}
+    )
+    replay = ("replay", office.wav, "-c", config, "--publish", endpoint, "--wait-for", 1)
+    spawn(*replay)
+    expect(page.locator(".state")).to_have_text("stopped")
+    page.click("#pause")
+    expect(page.locator(".name")).to_have_text(name)
+    expect(page.locator("figure canvas")).to_be_visible()
+
+    width, height, pixels = page.evaluate(COLOURED_PIXELS)
+    scale = min((width - 92) / SIZE[0], (height - 92) / SIZE[1])
+    drawn = [
+        complex(SIZE[0] / 2 + (x - width / 2) / scale, SIZE[1] / 2 - (y - height / 2) / scale)
+        for x, y in pixels
+    ]
+    spots = [complex(*spot) for spot in SPOTS[:2]]
+    assert all(min(abs(place - spot) for place in drawn) < 0.02 for spot in spots)
+    assert all(min(abs(place - spot) for spot in spots) < 0.25 for place in drawn)
+
+    page.click("#pause")
+    restarted = spawn(*replay, "--realtime")
+    expect(page.locator(".state")).to_have_text("live")
+    restarted.kill()
+    expect(page.locator("#notice")).to_contain_text("gone")
+
+
+def test_the_demo_serves_bearings_and_the_page_can_be_handled_on_a_phone(spawn, endpoint, page):
+    port = free_port()
+    node = spawn(
+        "demo", "-c", "respeaker-usb-v2", "--dashboard", "--port", port, "--publish", endpoint
+    )
+    assert f"http://127.0.0.1:{port}/" in node.stderr.readline()
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(f"http://127.0.0.1:{port}/")
+    expect(page.locator(".channels")).to_contain_text("ch 4")
+    expect(page.locator(".state")).to_have_text("live")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+    x, _, scale = page.evaluate(VIEW)
+    page.mouse.move(180, 200)
+    page.mouse.down()
+    page.mouse.move(220, 200)
+    page.mouse.up()
+    assert page.evaluate(VIEW)[0] == pytest.approx(x - 40 / scale)
+    page.mouse.wheel(0, -300)
+    until(lambda: page.evaluate(VIEW)[2] > 1.2 * scale)
+    page.click("#heat")
+    page.click("#theme")
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    page.close()
+
+
+def test_junk_and_losses_are_counted_and_a_slow_tab_gets_the_newest(served, page, endpoint):
+    with closing(Publisher(endpoint, Event())) as publisher:
+        publisher.wait_for(1)
+        publisher.send([note(0), note(type="position"), *(note(seq) for seq in range(8, 2000))])
+    page.goto(served.url)
+    expect(page.locator("#malformed")).to_contain_text("1")
+    expect(page.locator("dl")).to_contain_text("Lost messages7")
+
+    def fetched():
+        return [m["seq"] for m in page.request.get(served.url + "feed").json()["messages"]]
+
+    until(lambda: fetched() == list(range(2000 - KEPT, 2000)))
+
+
+@pytest.mark.parametrize(
+    ("path", "headers", "status"),
+    [
+        ("/feed", {}, 200),
+        ("/feed", {"Host": "evil.example"}, 403),
+        ("/", {"Host": "localhost.evil.example:80"}, 403),
+        ("/feed", {"Origin": "http://evil.example"}, 403),
+        ("/feed", {"Origin": "null"}, 403),
+        ("/../server.py", {}, 404),
+    ],
+)
+def test_foreign_requests_are_refused(served, path, headers, status):
+    with closing(HTTPConnection(served.url.split("/")[2])) as connection:
+        connection.request("GET", path, headers=headers)
+        assert connection.getresponse().status == status
+
+
+def test_a_busy_port_is_explained(served, rtloc, endpoint):
+    port = served.url.split(":")[2].strip("/")
+    assert rtloc("dashboard", endpoint, "--port", port).is_error("in use", status=1)

@@ -1,0 +1,105 @@
+"""Faulty channels, as a running node and `rtloc check` tell of them."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import resample
+
+from tests.conftest import write_config
+from tests.rooms import SIX, SPOTS, Scene, clap, of_type
+
+
+@pytest.fixture(scope="module")
+def talk():
+    return Scene().talk(SPOTS[:1], 9)
+
+
+def drifted(wave):
+    return resample(wave, len(wave) + 10)[: len(wave)]
+
+
+FAULTS = {
+    "dead": lambda audio: 0,
+    "duplicate": lambda audio: audio[:, 2],
+    "inverted": lambda audio: -audio[:, 1],
+    "noisy": lambda audio: np.random.default_rng(0).normal(0, audio.std(), len(audio)),
+    "clipping": lambda audio: (4 * audio[:, 1]).clip(-1, 1),
+    "drifting": lambda audio: drifted(audio[:, 1]),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_is_named_once_by_the_node_and_by_check(rtloc, talk, tmp_path, fault):
+    audio = talk.audio
+    audio[:, 1] = FAULTS[fault](audio)
+    soundfile.write("faulty.wav", audio, talk.rate)
+    config = write_config(tmp_path / "c.toml", talk.tables())
+    replay, check = (
+        rtloc("replay", "faulty.wav", "-c", config),
+        rtloc("check", "faulty.wav", "-c", config),
+    )
+
+    health = [channel["health"] for channel in of_type(replay.messages, "status")[8]["channels"]]
+    assert health == ["ok", fault, fault if fault == "duplicate" else "ok"]
+    assert replay.err.count("channel 1 ") == 1
+    assert check.status == 1
+    assert replay.err.splitlines()[0].removeprefix("warning: ") in check.out
+    fixes = of_type(replay.messages, "position", "bearing")
+    assert bool(fixes) == (fault not in ("dead", "duplicate", "noisy"))
+    if fault == "inverted":
+        assert np.median(abs(talk.errors(fixes))) < 0.005
+
+
+def test_a_channel_that_turns_to_noise_stops_the_estimates_until_it_recovers():
+    scene = Scene().talk(SPOTS[:1], 14)
+    audio = scene.audio
+    audio[3 * scene.rate : 10 * scene.rate, 0] = scene.rng.normal(0, audio.std(), 7 * scene.rate)
+    messages = scene.messages(audio)
+    seconds = {int(fix["t"]) for fix in of_type(messages, "position")}
+    assert {1, 2, 12, 13} <= seconds <= {0, 1, 2, 3, 10, 11, 12, 13, 14}
+    assert [of_type(messages, "status")[n]["state"] for n in (1, 8, 13)] == [
+        "running",
+        "degraded",
+        "running",
+    ]
+
+
+def test_a_sound_array_passes_and_a_silent_one_does_not(rtloc, office):
+    assert rtloc("check", office.wav, "-c", office.config).status == 0
+    soundfile.write("silent.wav", 0 * office.audio, office.rate)
+    assert "Unmute" in rtloc("check", "silent.wav", "-c", office.config).out
+
+
+def test_centimetres_are_named_from_the_size(rtloc, office, tmp_path):
+    config = write_config(tmp_path / "c.toml", {"array": {"mics": (100 * office.xyz).tolist()}})
+    assert "centimetres" in rtloc("replay", office.wav, "-c", config).err
+
+
+def test_centimetres_are_named_from_the_delays_where_the_size_is_plausible(rtloc, tmp_path):
+    board = np.array([[0, 0], [0.08, 0], [0.04, 0.07]])
+    soundfile.write("board.wav", Scene((board + 2).tolist()).talk(SPOTS[:1], 7).audio, 16000)
+    config = write_config(tmp_path / "c.toml", {"array": {"mics": (100 * board).tolist()}})
+    assert "in centimetres" in rtloc("check", "board.wav", "-c", config).out
+
+
+@pytest.mark.parametrize(
+    "mics",
+    [SIX[:3], [SIX[n] for n in (0, 1, 4, 3)], [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]],
+    ids=["three", "four", "board"],
+)
+def test_the_tap_test_recovers_every_order(rtloc, tmp_path, mics):
+    scene = Scene(mics, snr=30)
+    for turn, mic in enumerate(np.array(mics)):
+        outward = mic - np.mean(mics, 0)
+        scene.play(
+            clap(scene.rng, scene.rate), mic + 0.04 * outward / np.hypot(*outward), 0.5 + turn
+        )
+    config = write_config(tmp_path / "c.toml", scene.tables())
+    for wiring in permutations(range(len(mics))):
+        soundfile.write("taps.wav", scene.audio[:, np.argsort(wiring)], scene.rate)
+        said = rtloc("check", "taps.wav", "-c", config).out
+        assert (
+            "right order" if wiring == tuple(sorted(wiring)) else f"channels = {list(wiring)}"
+        ) in said

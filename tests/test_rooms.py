@@ -1,0 +1,189 @@
+"""The whole node in simulated rooms."""
+
+import numpy as np
+import pytest
+from scipy.signal import butter, resample_poly, sosfilt
+
+from tests.rooms import (
+    HEIGHT,
+    SIX,
+    SPOTS,
+    TRIANGLE,
+    Scene,
+    clap,
+    free_field,
+    listen,
+    of_type,
+    voice,
+)
+
+
+def positions(scene, audio=None, **changes):
+    return of_type(scene.messages(audio, **changes), "position")
+
+
+@pytest.mark.parametrize(
+    ("rt60", "snr", "found", "median"),
+    [(0, 30, 0.97, 0.0015), (0.3, 20, 0.95, 0.005), (0.6, 15, 0.9, 0.01)],
+)
+def test_speech_is_found_rarely_wrong_and_within_its_ellipse(rt60, snr, found, median):
+    scene = Scene(rt60=rt60, snr=snr).talk()
+    score = scene.score(positions(scene))
+    assert score["found"] >= found
+    assert score["wrong"] <= 0.01
+    assert score["median"] < median
+    assert score["covered"] > 0.87
+
+
+@pytest.mark.parametrize("rate", [8000, 44100, 192000])
+def test_every_rate_works_with_the_same_settings(office, rate):
+    audio = resample_poly(office.audio, rate, office.rate, axis=0)
+    score = office.score(of_type(listen(audio, rate, office.tables()), "position"))
+    assert score["found"] > 0.9
+    assert score["wrong"] < 0.02
+    assert score["median"] < 0.01
+
+
+@pytest.mark.parametrize("block", [97, 512, 7001])
+def test_the_size_of_the_blocks_changes_nothing(office, block):
+    whole, cut = office.messages(), listen(office.audio, office.rate, office.tables(), block)
+    assert [(m["type"], m["seq"]) for m in cut] == [(m["type"], m["seq"]) for m in whole]
+    for key in ("t", "x", "y"):
+        assert [m.get(key, 0) for m in cut] == pytest.approx(
+            [m.get(key, 0) for m in whole], abs=1e-5
+        )
+    assert (np.diff([m["t"] for m in cut]) >= 0).all()
+
+
+def test_claps_a_third_of_a_second_apart_keep_their_own_place_and_time():
+    scene = Scene(rate=48000, rt60=0.4, snr=25)
+    for turn, spot in enumerate(SPOTS):
+        scene.play(clap(scene.rng, scene.rate), spot, 0.5 + 0.3 * turn)
+    fixes = positions(scene)
+    for start, _, spot in scene.sounds:
+        first = next(fix for fix in fixes if fix["t"] > start - 0.02)
+        assert first["t"] < start + 0.03
+        assert [first["x"], first["y"]] == pytest.approx(spot, abs=0.005)
+    assert abs(scene.errors(fixes)).max() < 0.02
+
+
+def test_noise_that_was_always_there_is_found():
+    scene = Scene()
+    scene.play(scene.rng.normal(size=5 * scene.rate), SPOTS[0], 0)
+    score = scene.score(positions(scene))
+    assert (score["found"], score["wrong"]) == (1, 0)
+
+
+@pytest.mark.parametrize("kind", ["silence", "own noise", "hum", "shared hiss"])
+def test_what_is_no_sound_gives_only_status(kind):
+    rng, time = np.random.default_rng(0), np.arange(16000 * 15)[:, None] / 16000
+    own = rng.normal(size=(len(time), 3))
+    hum = sum(np.sin(2 * np.pi * 60 * k * time) / k for k in range(1, 10))
+    parts = {"silence": 0 * own, "own noise": own, "hum": own + 4 + 12 * hum}
+    audio = 0.01 * parts.get(kind, own + rng.normal(size=time.shape))
+    messages = listen(audio, 16000, Scene().tables())
+    assert {message["type"] for message in messages} == {"status"}
+
+
+@pytest.mark.parametrize("hertz", [440, 3000])
+def test_a_tone_gives_the_right_place_or_nothing(hertz):
+    scene, time = Scene(snr=30), np.arange(16000 * 3) / 16000
+    scene.play(np.sin(2 * np.pi * hertz * time) * np.hanning(len(time)) ** 0.5, SPOTS[1], 0.5)
+    assert (abs(scene.errors(positions(scene))) < 0.25).all()
+
+
+def test_hum_and_an_offset_under_upsampled_speech_change_little(office):
+    audio = resample_poly(office.audio, 3, 1, axis=0)
+    hum = np.sin(2 * np.pi * 50 * np.arange(len(audio)) / 48000)[:, None]
+    fixes = of_type(listen(audio + audio.std() * (2 + hum), 48000, office.tables()), "position")
+    score = office.score(fixes)
+    assert score["found"] > 0.9
+    assert score["median"] < 0.005
+
+
+def test_a_narrow_band_call_is_placed():
+    scene = Scene(rate=48000, rt60=0.2)
+    band = butter(6, [7000, 9000], "bandpass", fs=48000, output="sos")
+    scene.play(sosfilt(band, scene.rng.normal(size=9600)) * np.hanning(9600), SPOTS[0], 0.5)
+    for changes in ({}, {"detection": {"band": [6500, 9500]}}):
+        assert np.median(abs(scene.errors(positions(scene, **changes)))) < 0.03
+
+
+def test_no_estimate_outlives_its_sound_and_the_track_ends():
+    scene = Scene(rt60=0.5).talk(SPOTS[:1], 1)
+    scene.add(0, np.zeros(1), 30)
+    messages = scene.messages()
+    assert max(fix["t"] for fix in of_type(messages, "position")) < 1.5 + 0.35
+    last = of_type(messages, "track")[-1]
+    assert (last["state"], last["t"] < 6) == ("ended", True)
+
+
+def test_uneven_heights_are_as_accurate():
+    scene = Scene([[1, 0.8, 0.8], [5, 0.8, 2.3], [3, 4.2, 1.0]]).talk(SPOTS[:3])
+    score = scene.score(positions(scene))
+    assert score["found"] > 0.85
+    assert score["median"] < 0.005
+
+
+def test_both_answers_are_published_behind_a_microphone():
+    scene = Scene([[2.5, 2], [3.5, 2], [3, 2.9]], rt60=0.2).talk([(3.05, 3.7)])
+    fixes = positions(scene)
+    assert len(fixes) > 15
+    for fix in fixes:
+        (twin,) = fix["alternatives"]
+        assert fix["ambiguous"]
+        assert (fix["model"], twin["model"]) == ("M", "M2")
+    assert np.median([fix["alternatives"][0]["y"] for fix in fixes]) == pytest.approx(3.7, abs=0.03)
+
+
+@pytest.mark.parametrize("rise", [0, 0.6])
+def test_a_board_gives_bearings_and_never_a_range(rise):
+    board = [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]
+    messages = Scene(board).talk([(2.2, 3.2, HEIGHT + rise)]).messages()
+    assert not of_type(messages, "position", "track")
+    for kind in ("bearing", "bearing_track"):
+        assert np.median([abs(m["bearing"] - 135) for m in of_type(messages, kind)]) < 2.5
+
+
+def test_a_baseline_of_100_m_grows_the_frame():
+    mics, sound = [[0, 0], [100, 0], [40, 90]], np.zeros(16000 * 3)
+    sound[16000:24000] = voice(np.random.default_rng(0), 0.5, 16000)
+    audio = free_field(sound, mics, [20, 15], 16000)
+    audio += np.random.default_rng(1).normal(0, 0.01, audio.shape)
+    tables = {"array": {"mics": mics}, "medium": {"speed": 343}}
+    fixes = of_type(listen(0.02 * audio, 16000, tables), "position")
+    assert [fixes[0]["x"], fixes[0]["y"]] == pytest.approx([20, 15], abs=0.02)
+
+
+def test_six_microphones_beat_three_and_drop_one_that_turns_to_noise():
+    scene = Scene(SIX, rt60=0.5).talk(SPOTS[:4])
+    audio, half = scene.audio, len(scene.audio) // 2
+    three = positions(scene, audio[:, :3], array={"mics": scene.xyz[:3].tolist()})
+    audio[half:, 0] = scene.rng.normal(0, audio.std(), len(audio) - half)
+    fixes = positions(scene, audio)
+    score = scene.score(fixes)
+    assert score["found"] >= scene.score(three)["found"]
+    assert score["wrong"] < 0.01
+    assert np.mean([0 in fix["used"] for fix in fixes if fix["t"] < half / scene.rate]) > 0.8
+    assert not any(0 in fix["used"] for fix in fixes if fix["t"] > half / scene.rate + 2.5)
+
+
+def test_the_survey_and_the_speed_of_sound_widen_the_ellipse(office):
+    def area(**changes):
+        return np.median([np.linalg.det(fix["cov"]) for fix in positions(office, **changes)])
+
+    assert area(array={"position_std": 0.02}) > 100 * area()
+    assert area(medium={"speed_std": 5}) > 3 * area()
+    wrong = np.add(TRIANGLE, [[0.02, -0.02], [-0.02, 0], [0.01, 0.02]]).tolist()
+    fixes = positions(office, array={"mics": [[*m, HEIGHT] for m in wrong], "position_std": 0.02})
+    assert office.score(fixes)["covered"] > 0.9
+
+
+def test_the_bias_is_subtracted_only_when_configured(office):
+    rough = {"array": {"position_std": 0.02}}
+    plain = positions(office, **rough)[0]
+    corrected = positions(office, **rough, estimate={"correct_bias": True})[0]
+    assert [plain["x"] - corrected["x"], plain["y"] - corrected["y"]] == pytest.approx(
+        plain["bias"]
+    )
+    assert plain["bias"] != [0, 0]

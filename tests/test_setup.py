@@ -1,0 +1,115 @@
+"""Presets, planning, calibration and simulation, through the command line."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from pipelines.config.files import load_config
+from pipelines.config.models import locator_of
+from pipelines.config.presets import presets
+from tests.conftest import write_config
+from tests.rooms import HEIGHT, SIZE, SPOTS, TRIANGLE, Scene, of_type
+
+PNG = b"\x89PNG"
+
+
+@pytest.mark.parametrize("name", presets())
+def test_a_preset_says_what_it_is_and_locates_a_simulated_source(rtloc, name):
+    text, locator = rtloc("presets", name).out, locator_of(load_config(name))
+    assert all(word in text for word in ("Source:", "Firmware:", "Untested", "rtloc check"))
+    assert ("Gives range" in text) == locator.gives_range
+    assert name in rtloc("presets").out
+
+    spot = locator.geometry.origin + (0.2 + 0.3j if locator.gives_range else 0.4 + 1.5j)
+    rtloc("simulate", "-c", name, "--at", f"{spot.real},{spot.imag}", "--out", "s.wav")
+    fixes = of_type(rtloc("replay", "s.wav", "-c", name).messages, "position", "bearing")
+    assert len(fixes) > 10
+    if locator.gives_range:
+        assert np.median([abs(complex(fix["x"], fix["y"]) - spot) for fix in fixes]) < 0.01
+    else:
+        assert np.median([fix["bearing"] for fix in fixes]) == pytest.approx(75, abs=6)
+
+
+def test_simulated_taps_pass_the_check_and_nothing_is_overwritten(rtloc):
+    rtloc("simulate", "-c", "umc404hd", "--taps", "--out", "taps.wav")
+    assert "right order" in rtloc("check", "taps.wav", "-c", "umc404hd").out
+    assert rtloc("simulate", "-c", "paper", "--out", "taps.wav").is_error("taps.wav")
+
+
+def test_a_plan_tells_of_twins_and_of_boards(rtloc):
+    assert "two answers" in rtloc("plan", "-c", "paper", "--out", "plan.png").out
+    assert Path("plan.png").read_bytes().startswith(PNG)
+    assert "100% gets only a bearing" in rtloc("plan", "-c", "minidsp-uma8", "--out", "b.png").out
+
+
+def test_an_optimised_layout_beats_the_papers_triangle_in_a_simulated_room(rtloc, tmp_path):
+    config = write_config(tmp_path / "room.toml", Scene([[2, 1.5], [4, 1.5], [4, 3.5]]).tables())
+    options = ("--optimise", "--bounds", "0.5,0.5,5.7,4.6", "--save", "best.toml")
+    assert rtloc("plan", "-c", config, *options).status == 0
+    best = np.array(load_config("best.toml").array.mics)
+    assert ((best >= 0.5) & (best <= [5.7, 4.6, HEIGHT])).all()
+
+    spots = np.random.default_rng(0).uniform(0.5, np.subtract(SIZE[:2], 0.5), (14, 2))
+    errors = []
+    for mics in (load_config(str(config)).array.mics, best.tolist()):
+        scene = Scene(mics, rt60=0.25).talk(spots, 0.8)
+        fixes = of_type(scene.messages(), "position")
+        distance = np.linalg.norm(scene.errors(fixes), axis=1)
+        errors.append(
+            np.where([fix["ambiguous"] for fix in fixes], 0.25, distance.clip(0, 0.25)).mean()
+        )
+    assert errors[1] < 0.5 * errors[0]
+
+
+@pytest.fixture(scope="module")
+def survey():
+    rng = np.random.default_rng(5)
+    spots = (
+        np.array([3.2, 2.3])
+        + rng.uniform(0.7, 1.7, (10, 1)) * np.c_[np.cos(np.arange(10)), np.sin(np.arange(10))]
+    )
+    return Scene().talk(spots, 1)
+
+
+def calibrate(rtloc, scene, audio, mislabel=0):
+    soundfile.write("spots.wav", audio, scene.rate)
+    with Path("spots.csv").open("w") as file:
+        rows = [[start, end, *at] for start, end, at in scene.sounds]
+        rows[3][2] += mislabel
+        csv.writer(file).writerows([["start", "end", "x", "y"], *rows])
+    rough = np.c_[np.add(TRIANGLE, [[0.05, -0.03], [-0.04, -0.05], [0.0, 0.05]]), [HEIGHT] * 3]
+    write_config(Path("rough.toml"), scene.tables(array={"mics": rough.tolist()}))
+    return rtloc(
+        "calibrate", "spots.wav", "-c", "rough.toml", "--spots", "spots.csv", "--out", "new.toml"
+    )
+
+
+@pytest.mark.parametrize("mislabel", [0, 0.5])
+def test_ten_spots_repair_a_rough_survey_despite_a_wrong_label(rtloc, survey, mislabel):
+    report = calibrate(rtloc, survey, survey.audio, mislabel).out
+    assert [line.split()[0] for line in report.splitlines() if "left out" in line] == ["5"] * bool(
+        mislabel
+    )
+    assert "cannot determine the height" in report
+
+    others = Scene(seed=1).talk(SPOTS)
+    soundfile.write("others.wav", others.audio, others.rate)
+    before, after = (
+        others.score(of_type(rtloc("replay", "others.wav", "-c", config).messages, "position"))
+        for config in ("rough.toml", "new.toml")
+    )
+    assert after["median"] < 0.01 < before["median"]
+    assert after["covered"] > 0.9
+
+
+def test_a_late_channel_is_measured_and_the_input_is_kept(rtloc, survey):
+    audio = survey.audio
+    audio[:, 2] = np.roll(audio[:, 2], 4)
+    calibrate(rtloc, survey, audio)
+    delays = load_config("new.toml").delays
+    assert delays[2] - delays[0] == pytest.approx(4 / survey.rate, abs=4e-5)
+    again = ("calibrate", "spots.wav", "-c", "rough.toml", "--spots", "spots.csv", "--out")
+    assert rtloc(*again, "rough.toml").is_error("overwrite")

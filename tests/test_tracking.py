@@ -1,0 +1,108 @@
+from itertools import count
+
+import numpy as np
+import pytest
+
+from rtloc.tracking.tracker import CIRCLE, PLANE, Answer, Tracker
+from tests.rooms import (
+    CHI2_95,
+    SPOTS,
+    TRIANGLE,
+    Scene,
+    free_field,
+    listen,
+    mahalanobis,
+    of_type,
+    voice,
+)
+
+NOISE, NONE = (1e-4, 0, 0, 1e-4), (0, 0, 0, 0)
+
+
+def follow(fixes, space=PLANE, noise=NOISE, systematic=NONE):
+    tracker, reports = Tracker(space, count(1)), []
+    for t, *places in fixes:
+        reports += tracker.advance(t)
+        reports += tracker.add(t, [Answer(place, noise, systematic) for place in places])
+    return reports + tracker.advance(1e9)
+
+
+def steadily(start, end, *places):
+    return [(t, *places) for t in np.arange(start, end, 0.05)]
+
+
+def test_a_track_is_confirmed_coasts_through_a_pause_and_ends():
+    reports = follow([(0, 3 + 3j), *steadily(1, 2, 1j), *steadily(3, 4, 1j)])
+    states = [
+        r.state for r, before in zip(reports[1:], reports, strict=False) if r.state != before.state
+    ]
+    assert {report.id for report in reports} == {1}
+    assert reports[0].t > 1.1
+    assert states == ["coasting", "active", "coasting", "ended"]
+
+
+def test_four_sources_keep_their_ids_and_a_fifth_waits():
+    reports = follow(
+        sorted(
+            (fix for n in range(5) for fix in steadily(n / 100, 2, 2 * n + 0j)), key=lambda f: f[0]
+        )
+    )
+    assert {(report.id, round(report.place.real)) for report in reports} == {
+        (1, 0),
+        (2, 2),
+        (3, 4),
+        (4, 6),
+    }
+
+
+def test_one_stray_fix_moves_no_track():
+    reports = follow([*steadily(0, 1, 0j), (1.3, 0.8 + 0j), *steadily(1.35, 2, 0j)])
+    assert max(abs(report.place) for report in reports) < 0.01
+
+
+def test_history_chooses_between_two_answers_and_says_when_it_cannot():
+    settled = follow([*steadily(0, 1, 2 + 0j), *steadily(1, 2, 0j, 2 + 0j)])[-1]
+    assert (settled.place, settled.twin) == (pytest.approx(2), None)
+    reports = follow([*steadily(0, 1, 0j, 2 + 0j), *steadily(1, 2, 2 + 0j)])
+    assert (reports[0].place, reports[0].twin) == (0, 2)
+    assert (reports[-1].id, reports[-1].place, reports[-1].twin) == (1, pytest.approx(2), None)
+
+
+def test_a_bearing_track_crosses_zero():
+    reports = follow(
+        [(t, (350 + 10 * t) % 360 + 0j) for t in np.arange(0, 2, 0.05)], CIRCLE, (1, 0, 0, 1)
+    )
+    last = [report for report in reports if report.state == "active"][-1]
+    assert (last.id, last.place.real % 360) == (1, pytest.approx(9.5, abs=0.5))
+
+
+def test_the_surveys_error_does_not_average_away():
+    reports = follow(steadily(0, 20, 0j), systematic=(4e-4, 0, 0, 4e-4))
+    assert 4e-4 < min(report.cov[0] for report in reports) < 5.5e-4
+
+
+def test_a_walker_has_one_track_with_an_honest_covariance():
+    rng, rate = np.random.default_rng(0), 16000
+
+    def path(t):
+        return np.array([3.2, 2.3]) + 0.7 * np.c_[np.cos(t / 0.7), np.sin(t / 0.7)]
+
+    audio = free_field(voice(rng, 12, rate), TRIANGLE, path(np.arange(12 * rate) / rate), rate)
+    messages = listen(0.02 * (audio + rng.normal(0, 0.1, audio.shape)), rate, Scene().tables())
+    for kind in ("position", "track"):
+        told = of_type(messages, kind)
+        errors = np.array([[m["x"], m["y"]] for m in told]) - path(np.array([m["t"] for m in told]))
+        assert np.quantile(np.linalg.norm(errors, axis=1), 0.95) < 0.1
+        assert 0.85 < np.mean(mahalanobis(errors, told) < CHI2_95) < 0.999
+    assert {track["id"] for track in told} == {1}
+    assert np.median([np.hypot(m["vx"], m["vy"]) for m in told]) == pytest.approx(1, abs=0.15)
+
+
+def test_two_talkers_at_once_get_a_track_each():
+    scene = Scene()
+    for spot in (SPOTS[2], SPOTS[4]):
+        scene.play(voice(scene.rng, 6, scene.rate), spot, 0.5)
+    tracks = [m for m in of_type(scene.messages(), "track") if m["state"] == "active"]
+    assert len({(m["id"], m["x"] > 3) for m in tracks}) == len({m["id"] for m in tracks}) == 2
+    assert np.mean(mahalanobis(scene.errors(tracks), tracks) < CHI2_95) > 0.9
+    assert not of_type(scene.messages(tracking={"enabled": False}), "track")
