@@ -69,27 +69,28 @@ class ArrivalSearch:
         rows = np.arange(count)[:, None]
         arrival, heard = np.zeros(usable.shape, int), np.zeros(usable.shape, bool)
         arrival[rows, triples[:, 1:]], heard[rows, triples] = lags[:, :2] - reach, True
-        profiles = self._profiles(shifted, arrival, heard)
-        confirmations = np.zeros((count, 1))
-        if usable.shape[1] > 3:
-            allowed = usable[..., None]
-            if expected is not None and self._tolerance:
-                centre = np.where(heard, arrival, expected)[..., None]
-                allowed = allowed & (abs(self._lags - centre) <= self._tolerance)
-            seeds, near = heard, profiles * allowed
-            arrival = np.where(seeds, arrival, near.argmax(2) - reach)
-            heard = seeds | (near.max(2) > self._threshold - 1)
-            profiles = self._profiles(shifted, arrival, heard)
-            near = profiles * allowed
-            arrival, heard = near.argmax(2) - reach, near.max(2) > self._threshold
-            heard |= seeds & (heard.sum(1, keepdims=True) < 3)
-            if self._tolerance:
-                confirmations = CONFIRMATION * np.maximum(heard.sum(1, keepdims=True) - 3, 0)
-                # A plain arrival is kept even where it was not expected: the guide may be wrong.
-                elsewhere = ~heard & (profiles.max(2) > self._unguided_threshold)
-                arrival = np.where(elsewhere, profiles.argmax(2) - reach, arrival)
-                heard |= elsewhere
-        return self._weigh_rivals(profiles, colour, arrival, heard & usable, confirmations)
+        profiles, bonus = self._profiles(shifted, arrival, heard), np.zeros((count, 1))
+        if usable.shape[1] == 3:
+            return self._weigh_rivals(profiles, colour, arrival, heard & usable, bonus)
+
+        # The triple places the other channels roughly; then all of them place each.
+        seeds, allowed = heard, usable[..., None]
+        if expected is not None and self._tolerance:
+            centre = np.where(seeds, arrival, expected)[..., None]
+            allowed = allowed & (abs(self._lags - centre) <= self._tolerance)
+        near = profiles * allowed
+        arrival = np.where(seeds, arrival, near.argmax(2) - reach)
+        profiles = self._profiles(shifted, arrival, seeds | (near.max(2) > self._threshold - 1))
+        near = profiles * allowed
+        arrival, heard = near.argmax(2) - reach, near.max(2) > self._threshold
+        heard |= seeds & (heard.sum(1, keepdims=True) < 3)
+        if self._tolerance:
+            bonus = CONFIRMATION * np.maximum(heard.sum(1, keepdims=True) - 3, 0)
+            # A plain arrival is kept even where it was not expected: the guide may be wrong.
+            elsewhere = ~heard & (profiles.max(2) > self._unguided_threshold)
+            arrival = np.where(elsewhere, profiles.argmax(2) - reach, arrival)
+            heard |= elsewhere
+        return self._weigh_rivals(profiles, colour, arrival, heard & usable, bonus)
 
     def _profiles(self, shifted: Array, arrival: Array, heard: Array) -> Array:
         """The z-score of each channel arriving at each lag, given the hubs: (n, channels, lags)."""

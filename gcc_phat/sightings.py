@@ -29,6 +29,7 @@ offset, or noise from the electronics. A source that is equally far from all is 
 ONE_SIDED = 3.5
 """A score is at most this many times what it is without its strongest pair."""
 FRACTIONS = np.array([[1], [0.5], [0]])
+"""Of a source's lags: where the curves are read to tell its peak from one around 0."""
 
 
 @dataclass(slots=True)

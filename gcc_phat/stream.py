@@ -139,7 +139,7 @@ class DelayStream:
             v.lags + v.sighting.variance[v.remembered] + (v.rate or [0] * pairs) for v in believed
         ]
         lags, variance, rate = np.array(table).reshape(-1, 3, pairs).transpose(1, 0, 2)
-        counted = lags == lags
+        counted = ~np.isnan(lags)
         cov = np.empty((0, pairs, pairs))
         if believed:
             slips = np.array([v.sighting.slip_variance for v in believed])

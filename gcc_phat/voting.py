@@ -15,6 +15,7 @@ NOMINEES = 24
 NOMINATION = 3.0
 """The evidence that a triple needs for that: far less than it would need alone."""
 UNSUPPORTED = 0.2
+"""The share of its own merit that a triple keeps when no other channel supports it."""
 QUORUM = 3.0
 """The vote, as a z-score, below which a triple must stand on its own evidence."""
 
@@ -59,7 +60,6 @@ class Vote:
         merits = merit_of(votes)
         side = rows, np.arange(NOMINEES), merits.argmax(2)
         elected = (votes.max(0)[side] > QUORUM) & (evidence.max(0) > NOMINATION)
-        # A triple that stands by itself stays in, behind any that the others support.
         merit = np.maximum(merits[side] * elected, UNSUPPORTED * triples.merit[rows, picks])
         memory = np.where(elected, votes.argmax(0)[side], triples.memory[rows, picks])
         return Triples(which, lags, evidence, merit, memory), options[side]

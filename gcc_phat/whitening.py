@@ -69,7 +69,9 @@ class Whitener:
     def drain(self) -> Whitened | None:
         """A last step that ends with the audio. Zeros after it would be a click on all channels."""
         plan = self._plan
-        if self.missing > plan.step - plan.hop // 2 and self._spent:
+        # Audio that fills little of a frame would gather the correlation's noise around lag 0.
+        least = plan.step + plan.hop * 3 // 2 if self._spent else plan.frame * 3 // 4
+        if self._held.shape[1] < least:
             return None
         last = self._held[:, -plan.step - plan.hop :]
         if short := plan.step + plan.hop - last.shape[1]:

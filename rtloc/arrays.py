@@ -37,12 +37,6 @@ def bearing_of(points: Points) -> Floats:
     return degrees
 
 
-def turn_between(a: Floats, b: Floats) -> Floats:
-    """The signed difference a - b of two bearings, in [-180, 180)."""
-    turn: Floats = (a - b + 180) % 360 - 180
-    return turn
-
-
 def symmetric(xx: Floats, xy: Floats, yy: Floats) -> Floats:
     matrix = np.empty((*np.shape(xx), 2, 2))
     matrix[..., 0, 0], matrix[..., 1, 1] = xx, yy

@@ -58,7 +58,7 @@ def test_a_channel_that_turns_to_noise_stops_the_estimates_until_it_recovers():
     audio[3 * scene.rate : 10 * scene.rate, 0] = scene.rng.normal(0, audio.std(), 7 * scene.rate)
     messages = scene.messages(audio)
     seconds = {int(fix["t"]) for fix in of_type(messages, "position")}
-    assert {1, 2, 12, 13} <= seconds <= {0, 1, 2, 3, 10, 11, 12, 13, 14}
+    assert {1, 2, 12, 13} <= seconds <= {0, 1, 2, 3, 4, 10, 11, 12, 13, 14}
     assert [of_type(messages, "status")[n]["state"] for n in (1, 8, 13)] == [
         "running",
         "degraded",

@@ -1,9 +1,17 @@
 """Options that several commands share."""
 
+from math import isfinite
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+
+def _finite(value: float | None) -> float | None:
+    if value is not None and not isfinite(value):
+        raise BadParameter("it must be a finite number.")
+    return value
+
 
 Config = Annotated[
     str, Option("--config", "-c", metavar="C", help="A TOML file, or the name of a preset.")
@@ -11,7 +19,9 @@ Config = Annotated[
 Out = Annotated[
     Path | None, Option(help="Write JSON lines here, or a table if the name ends in .csv.")
 ]
-Duration = Annotated[float | None, Option(min=0, metavar="S", help="Stop after S seconds.")]
+Duration = Annotated[
+    float | None, Option(min=0, metavar="S", callback=_finite, help="Stop after S seconds.")
+]
 Device = Annotated[str | None, Option(metavar="NAME", help="Part of the capture device's name.")]
 Publish = Annotated[
     str | None, Option(metavar="ENDPOINT", help="Publish here, like tcp://127.0.0.1:9872.")

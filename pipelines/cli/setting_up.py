@@ -174,6 +174,8 @@ def simulate(
     from pipelines.setup.rehearsal import write_rehearsal
     from pipelines.sinks import outputs
 
+    if rt60 != rt60:
+        raise InputError("--rt60 is not a number; give seconds, like 0.3")
     settings, truth = load_config(config), Path(out.parent, f"{out.stem}.csv")
     outputs.require_harmless(out, [path_of(config), truth])
     outputs.require_new(truth)

@@ -58,8 +58,9 @@ class Health:
         highest, lowest = halves.max(2), halves.min(2)
         peak = np.maximum(highest, -lowest).max(1)
         varies = highest > lowest
-        sparse = audio[:, ::SPARSE] - audio[:, ::SPARSE].mean(1, keepdims=True, dtype=float)
-        flat, copies = ~varies.any(1), _copies(sparse)
+        sparse = audio[:, ::SPARSE].astype(float)
+        offset = sparse.mean(1, keepdims=True)
+        flat, copies = ~varies.any(1), _copies(sparse - offset)
         self._wiring.observe(
             stream.correlations(), stream.graph, stream.plan.grid_rate, ~flat & ~copies
         )
@@ -76,8 +77,7 @@ class Health:
         ]
         self.usable = np.array([kind not in LEFT_OUT for kind in kinds])
 
-        offset = audio[:, :1] - sparse[:, :1].astype(np.float32)
-        centred = audio - offset
+        centred = audio - offset.astype(np.float32)
         power = np.vecdot(centred, centred) / audio.shape[1] * ~flat
         rows = zip(self._channels, power.tolist(), peak.tolist(), kinds, strict=True)
         self.report = [

@@ -90,6 +90,8 @@ def _predict(locator: Locator, spots: Points, sigma: float) -> Forecast:
         max(BATCH_ROWS // mics, 1),
     )
     inside = locator.region.contains(local) if locator.region else np.ones(spots.shape, bool)
+    if not inside.any():
+        raise InputError("source.region is too thin to map; widen it")
     return Forecast(spots, inside, found)
 
 
