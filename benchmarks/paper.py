@@ -93,7 +93,7 @@ if __name__ == "__main__":
     predicted, simulated = maps["RMS error (m)"]
     agree = abs(simulated / predicted - 1)[trusted] < 0.15
     print(
-        f"{trusted.mean():.1%} of {trusted.size} spots are trusted; {agree.mean():.2%} of those agree"
+        f"{trusted.mean():.1%} of {trusted.size} spots trusted; {agree.mean():.2%} of those agree"
     )
     draw_maps(maps, trusted)
     draw_acceptance()

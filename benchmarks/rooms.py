@@ -72,7 +72,8 @@ def arrays():
         metres = f"{100 * scene.score(positions)['median']:.1f} cm" if positions else ""
         degrees = f"{np.median(np.abs(turn)):.1f}°" if bearings else ""
         print(
-            f"| {count} microphones, {width} m | {len(positions)} | {metres} | {len(bearings)} | {degrees} |"
+            f"| {count} microphones, {width} m | {len(positions)} | {metres} | "
+            f"{len(bearings)} | {degrees} |"
         )
 
 

@@ -31,7 +31,7 @@ BLUR, BLUR_WITHIN = 8.0, 0.1
 KNOWN_FOR = 0.35
 """Seconds: the gap between syllables. After longer, chance support grows likelier than a pause."""
 SETTLED_COUNT, SETTLED_FOR, RETURN_SCORE = 5, 0.7, 3.6
-"""A still source that came this often is awaited for these seconds, but needs this score to return."""
+"""A still source that came this often may return within these seconds, with this score."""
 WAIT, WAIT_SCORE = 0.12, 3.0
 """Seconds that a weak sighting with this score waits for a clear one to vouch for it."""
 SAME = 0.00016

@@ -24,7 +24,8 @@ COLOURED_PIXELS = """() => {
   const map = document.getElementById("map"), found = [];
   const { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
   for (let i = 0; i < data.length; i += 4) {
-    if (data[i + 3] > 200 && data[i + 2] - data[i] > 90) found.push([(i / 4) % map.width, Math.floor(i / 4 / map.width)]);
+    const isBlue = data[i + 3] > 200 && data[i + 2] - data[i] > 90;
+    if (isBlue) found.push([(i / 4) % map.width, Math.floor(i / 4 / map.width)]);
   }
   return [map.width, map.height, found];
 }"""

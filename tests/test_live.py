@@ -1,4 +1,4 @@
-"""Live capture through real PortAudio. The bounds on time are loose: they show only that it acts."""
+"""Live capture through real PortAudio. Bounds on time are loose: they only show that it acts."""
 
 import os
 import resource
