@@ -49,7 +49,7 @@ def soak(folder):
                 heard += len(subscriber.receive(0)) if visitor % 2 else 0
         memory.append(megabytes(node))
     node.stdin.close()
-    hourly = [round(max(hour), 1) for hour in np.array_split(memory, 10)]
+    hourly = [round(float(max(hour)), 1) for hour in np.array_split(memory, 10)]
     print(f"exit {node.wait()}, {len(memory)} subscribers, {heard} messages read; MB: {hourly}")
 
 

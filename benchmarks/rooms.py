@@ -56,7 +56,7 @@ def false_alarms():
 
 def arrays():
     """In the office, for talkers 1.8 m from the middle of the array."""
-    print("| Array | Positions | Median error | Bearings | Median error |")
+    print("| Array | Positions | With two answers | Median error | Bearings | Median error |")
     middle, turns = np.array([3.1, 2.5]), 0.2 + np.arange(12) * np.pi / 6
     spots = middle + 1.8 * np.c_[np.cos(turns), np.sin(turns)]
     for count, width in ((4, 0.064), (3, 0.2), (3, 0.6), (3, 1), (3, 2), (4, 2), (6, 2)):
@@ -69,7 +69,13 @@ def arrays():
             (b["bearing"] - np.degrees(turns[int((b["t"] - 0.3) / 2.2)]) + 180) % 360 - 180
             for b in bearings
         ]
-        metres = f"{100 * scene.score(positions)['median']:.1f} cm" if positions else ""
+        places = [
+            min(np.linalg.norm(scene.errors([fix | answer for answer in answers]), axis=1))
+            for fix in positions
+            for answers in [[{}, *(a for a in fix["alternatives"] if a["x"] is not None)]]
+        ]
+        twins = sum(fix["ambiguous"] for fix in positions)
+        metres = f"{twins / len(places):.0%} | {100 * np.median(places):.1f} cm" if places else " |"
         degrees = f"{np.median(np.abs(turn)):.1f}°" if bearings else ""
         print(
             f"| {count} microphones, {width} m | {len(positions)} | {metres} | "

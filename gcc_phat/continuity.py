@@ -10,21 +10,21 @@ from math import inf, isnan
 from gcc_phat.plan import Plan
 from gcc_phat.sightings import Sighting
 
-NEW_SCORE, NEW_MARGIN = 4.6, 2.5
+NEW_SCORE, NEW_MARGIN = 4.2, 2.0
 """What a new source needs from the newest audio, and over its rivals."""
-BARE_MARGIN = 6.0
+BARE_MARGIN = 5.2
 """The margin that it needs if it barely passes the threshold: noise has rivals nearly as high."""
 BESIDE_EXCESS, BESIDE_MARGIN = 3.0, 4.0
 """With less, a new source beside a known one must come twice: it may be that one's dying echo."""
 FIRM_SCORE, FIRM_FOR, YOUNG_COUNT = 3.0, 0.45, 3
 """A lower score counts only within these seconds of a firm one, and only for a source that has
 come this often: chance must not prolong a sound."""
-KNOWN_SCORE, KNOWN_MARGIN = 1.9, 0.5
+KNOWN_SCORE, KNOWN_MARGIN = 1.5, 0.0
 SHARP_EXCESS = -0.7
 """Above this, the newest audio places a source by itself, and so can show that it has moved."""
 PLAIN_EXCESS = 4.5
 """No echo is this strong."""
-AGREEMENT = 4.0
+AGREEMENT = 6.0
 """Variances by which the newest audio may differ from a memory that still describes it."""
 BLUR, BLUR_WITHIN = 8.0, 0.1
 """A sighting with this many times the variance of one this many seconds ago adds nothing."""
@@ -32,7 +32,7 @@ KNOWN_FOR = 0.35
 """Seconds: the gap between syllables. After longer, chance support grows likelier than a pause."""
 SETTLED_COUNT, SETTLED_FOR, RETURN_SCORE = 5, 0.7, 3.6
 """A still source that came this often may return within these seconds, with this score."""
-WAIT, WAIT_SCORE = 0.12, 3.0
+WAIT, WAIT_SCORE = 0.18, 2.3
 """Seconds that a weak sighting with this score waits for a clear one to vouch for it."""
 SAME = 0.00016
 """Seconds by which two weak sightings of a still source may differ."""
@@ -173,7 +173,8 @@ class Continuity:
             gaps = _gaps(verdict.lags, source.lags)
             travel = FASTEST * self._speed_unit * min(time - source.time, self._known_for)
             near = self._same + travel * (time < source.moving_until)
-            if max(gaps) < self._same + travel * sharp:
+            may_move = sharp and (source.count >= YOUNG_COUNT or verdict.sighting.excess > 0)
+            if max(gaps) < self._same + travel * may_move:
                 continued = source
             elif (
                 source.count > 1

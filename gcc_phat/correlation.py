@@ -14,7 +14,7 @@ FRESH = 0
 LASTING = (0.1, 0.5)
 """Seconds that the other two last: a syllable, and a word in a hall."""
 MEMORIES = 1 + len(LASTING)
-PERSISTENCE = 1.7
+PERSISTENCE = 2.2
 """A tone or a hum repeats its phase, so its frames are no independent evidence. A memory's
 spectrum counts as growing to at most this many times the power of independent frames."""
 

@@ -13,7 +13,7 @@ PEAKS = 5
 LOPSIDED = 2.0
 """A channel's evidence is at most this many times its weaker pair's z-score. One strong pair
 would otherwise join two sources, or a source and noise."""
-FRESH_SUPPORT = 1.7
+FRESH_SUPPORT = 1.4
 """The z-score that the newest audio must give any triple, so that none outlives its sound."""
 CERTAIN = 20.0
 """A memory's z-score counts up to this. Beyond, a source that has ended would beat a new one."""
