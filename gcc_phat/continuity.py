@@ -20,7 +20,7 @@ FIRM_SCORE, FIRM_FOR, YOUNG_COUNT = 3.0, 0.45, 3
 """A lower score counts only within these seconds of a firm one, and only for a source that has
 come this often: chance must not prolong a sound."""
 KNOWN_SCORE, KNOWN_MARGIN = 1.5, 0.0
-SHARP_EXCESS = -0.7
+SHARP_EXCESS = -0.9
 """Above this, the newest audio places a source by itself, and so can show that it has moved."""
 PLAIN_EXCESS = 4.5
 """No echo is this strong."""
@@ -31,7 +31,7 @@ BLUR, BLUR_WITHIN = 8.0, 0.1
 KNOWN_FOR = 0.35
 """Seconds: the gap between syllables. After longer, chance support grows likelier than a pause."""
 SETTLED_COUNT, SETTLED_FOR, RETURN_SCORE = 5, 0.7, 3.6
-"""A still source that came this often may return within these seconds, with this score."""
+"""A source that came this often may return within these seconds, with this score."""
 WAIT, WAIT_SCORE = 0.18, 2.3
 """Seconds that a weak sighting with this score waits for a clear one to vouch for it."""
 SAME = 0.00016
@@ -163,7 +163,7 @@ class Continuity:
         return verdict
 
     def _patience(self, source: _Source) -> float:
-        is_settled = source.count >= SETTLED_COUNT and source.time > source.moving_until
+        is_settled = source.count >= SETTLED_COUNT
         return max(self._known_for, SETTLED_FOR * self._rate * is_settled)
 
     def _continued(self, verdict: Verdict, sharp: bool) -> tuple[_Source | None, _Source | None]:
