@@ -12,7 +12,7 @@ from gcc_phat.sightings import Sighting
 
 NEW_SCORE, NEW_MARGIN = 4.2, 2.0
 """What a new source needs from the newest audio, and over its rivals."""
-BARE_MARGIN = 5.2
+BARE_MARGIN = 5.8
 """The margin that it needs if it barely passes the threshold: noise has rivals nearly as high."""
 BESIDE_EXCESS, BESIDE_MARGIN = 3.0, 4.0
 """With less, a new source beside a known one must come twice: it may be that one's dying echo."""
@@ -20,7 +20,7 @@ FIRM_SCORE, FIRM_FOR, YOUNG_COUNT = 3.0, 0.45, 3
 """A lower score counts only within these seconds of a firm one, and only for a source that has
 come this often: chance must not prolong a sound."""
 KNOWN_SCORE, KNOWN_MARGIN = 1.5, 0.0
-SHARP_EXCESS = -0.9
+SHARP_EXCESS = -0.7
 """Above this, the newest audio places a source by itself, and so can show that it has moved."""
 PLAIN_EXCESS = 4.5
 """No echo is this strong."""
