@@ -13,7 +13,7 @@ import soundfile
 
 from benchmarks.processes import config_file, megabytes, start
 from pipelines.sinks.recorder import wav_header
-from rtloc.client import Subscriber
+from rtloc.messages.client import Subscriber
 from tests.rooms import Scene
 from tests.virtual_mic import NAME, VirtualMic
 

@@ -12,7 +12,7 @@ from contextlib import closing
 import numpy as np
 
 from benchmarks.processes import config_file, start
-from rtloc.client import Subscriber
+from rtloc.messages.client import Subscriber
 from tests.rooms import SPOTS, Scene, clap
 from tests.virtual_mic import NAME, VirtualMic
 

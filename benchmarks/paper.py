@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 import rtloc
 from pipelines.pictures import draw_floor, new_figure, save_figure
 from rtloc.arrays import as_points, as_xy
-from rtloc.geometry import Geometry
+from rtloc.geometry.microphones import Geometry
 from rtloc.paper.projections import astroid
 from rtloc.paper.triangle import Triangle
 

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pipelines.config.files import as_toml, config_of
+from rtloc.config.files import as_toml, config_of
 
 
 def start(*arguments, **options):

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.textbook import textbook
-from pipelines.config.files import config_of
-from pipelines.node.block import Block
-from pipelines.node.node import Node
 from pipelines.pictures import new_figure, save_figure
+from rtloc.config.files import config_of
+from rtloc.intake.block import Block
+from rtloc.node import Node
 from tests.rooms import SIZE, SPEED, TRIANGLE, Scene, mahalanobis, of_type
 
 IMAGES = Path(__file__).parents[1] / "docs/images"

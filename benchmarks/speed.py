@@ -12,14 +12,14 @@ from scipy import fft
 
 import rtloc
 from benchmarks.textbook import fit, frames_of, textbook
-from pipelines.config.files import config_of
-from pipelines.node.block import Block
-from pipelines.node.node import Node
 from pipelines.runner import run
 from pipelines.sinks.logs import LogFile
 from pipelines.sinks.publisher import Publisher
 from pipelines.sources.portaudio_worker import BLOCK_SECONDS
 from pipelines.sources.recording import Recording
+from rtloc.config.files import config_of
+from rtloc.intake.block import Block
+from rtloc.node import Node
 from tests.rooms import SIZE, SPEED, SPOTS, TRIANGLE, Scene
 
 RATE, REPEATS = 48000, 5

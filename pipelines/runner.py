@@ -4,11 +4,11 @@ import time
 from collections.abc import Iterable, Iterator
 from threading import Event
 
-from pipelines.node.block import Block
-from pipelines.node.node import Node
 from pipelines.sinks.logs import Sink
 from pipelines.sources.live import NoAudio
-from rtloc.messages import Fields
+from rtloc.intake.block import Block
+from rtloc.messages.types import Fields
+from rtloc.node import Node
 
 STATUS_SECONDS = 1.0
 RECENT_SECONDS = 2.0

@@ -10,7 +10,7 @@ from itertools import islice
 from math import isfinite
 from pathlib import Path
 
-from pipelines.text_files import read_text
+from rtloc.config.text_files import read_text
 from rtloc.errors import InputError
 
 MOST_MEGABYTES = 512

@@ -6,10 +6,18 @@ from typing import TYPE_CHECKING
 from rtloc.errors import RtlocError
 
 if TYPE_CHECKING:
-    from rtloc.client import subscribe
-    from rtloc.locations import Locations, locate
-    from rtloc.messages import Bearing, BearingTrack, Message, Position, Rejected, Status, Track
+    from rtloc.messages.client import subscribe
+    from rtloc.messages.types import (
+        Bearing,
+        BearingTrack,
+        Message,
+        Position,
+        Rejected,
+        Status,
+        Track,
+    )
     from rtloc.paper.blind import ModelEstimates, blind_mle
+    from rtloc.solvers.locate import Locations, locate
 
 __all__ = [
     "Bearing",
@@ -28,9 +36,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "subscribe": "client",
-    "locate": "locations",
-    "Locations": "locations",
+    "subscribe": "messages.client",
+    "locate": "solvers.locate",
+    "Locations": "solvers.locate",
     "blind_mle": "paper.blind",
     "ModelEstimates": "paper.blind",
 }
@@ -41,7 +49,7 @@ if not TYPE_CHECKING:
         """Import on first use: a subscriber needs no numpy, and the estimator no ZeroMQ."""
         if name not in __all__:
             raise AttributeError(f"module 'rtloc' has no attribute {name!r}")
-        return getattr(import_module(f"rtloc.{_HOMES.get(name, 'messages')}"), name)
+        return getattr(import_module(f"rtloc.{_HOMES.get(name, 'messages.types')}"), name)
 
     def __dir__() -> list[str]:
         return __all__

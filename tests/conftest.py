@@ -11,7 +11,7 @@ import soundfile
 from hypothesis import settings
 
 from pipelines.cli.main import run
-from pipelines.config.files import as_toml, config_of
+from rtloc.config.files import as_toml, config_of
 from tests.rooms import SPOTS, Scene
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"

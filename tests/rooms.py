@@ -6,9 +6,9 @@ import numpy as np
 import pyroomacoustics as pra
 from scipy.signal import fftconvolve, lfilter
 
-from pipelines.config.files import config_of
-from pipelines.node.block import Block
-from pipelines.node.node import Node
+from rtloc.config.files import config_of
+from rtloc.intake.block import Block
+from rtloc.node import Node
 
 SIZE = (6.2, 5.1, 2.9)
 HEIGHT = 1.25

@@ -11,10 +11,10 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.node.block import Block
 from pipelines.sinks.recorder import Recorder, wav_header
 from pipelines.sources.audio_file import AudioFile
 from rtloc.errors import InputError
+from rtloc.intake.block import Block
 from tests.conftest import RTLOC, Result, read_log, write_config
 from tests.rooms import of_type
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.config.files import load_config
-from pipelines.config.presets import presets
+from rtloc.config.files import load_config
+from rtloc.config.presets import presets
 from tests.conftest import Result
 from tests.rooms import of_type
 
@@ -79,7 +79,7 @@ def test_the_wheel_runs_the_demo_and_holds_the_presets_and_the_page(tmp_path, en
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path)
-    assert {path.stem for path in (tmp_path / "pipelines/hw_configs").iterdir()} == set(presets())
+    assert {path.stem for path in (tmp_path / "rtloc/hw_configs").iterdir()} == set(presets())
     assert (tmp_path / "pipelines/dashboard/static/index.html").exists()
     demo = [sys.executable, "-m", "pipelines", "demo", "--duration", "1", "--publish", endpoint]
     done = subprocess.run(demo, cwd=tmp_path, check=True, capture_output=True, text=True)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.config.files import as_toml, config_of, load_config
+from rtloc.config.files import as_toml, config_of, load_config
 from rtloc.errors import InputError
 
 MICS = "[array]\nmics = [[0, 0], [2, 0], [2, 2]]\n"

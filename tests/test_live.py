@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtloc.client import Subscriber
+from rtloc.messages.client import Subscriber
 from tests import virtual_mic
 from tests.conftest import read_log, until, write_config
 from tests.rooms import SPOTS, Scene, of_type

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 import rtloc as library
 from pipelines.sinks.publisher import Publisher
-from rtloc.client import Subscriber
-from rtloc.wire import decode, encode
+from rtloc.messages.client import Subscriber
+from rtloc.messages.wire import decode, encode
 from tests.conftest import free_port, read_log, until, write_config
 
 

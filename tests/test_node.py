@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtloc.wire import decode, encode
+from rtloc.messages.wire import decode, encode
 from tests.rooms import free_field, listen, of_type
 
 

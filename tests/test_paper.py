@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import rtloc
 from rtloc.arrays import as_points, inverse, quadratic_form
-from rtloc.geometry import Geometry
-from rtloc.measurement import to_tau
+from rtloc.geometry.measurement import to_tau
+from rtloc.geometry.microphones import Geometry
 from rtloc.paper.projections import onto_ellipse, projection_count
 from rtloc.paper.reduction import reduce_pairs
 from rtloc.paper.triangle import Triangle

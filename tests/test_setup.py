@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from pipelines.config.files import load_config
-from pipelines.config.models import locator_of
-from pipelines.config.presets import presets
+from rtloc.config.files import load_config
+from rtloc.config.models import solver_of
+from rtloc.config.presets import presets
 from tests.conftest import write_config
 from tests.rooms import HEIGHT, SIZE, SPOTS, TRIANGLE, Scene, of_type
 
@@ -18,16 +18,16 @@ PNG = b"\x89PNG"
 
 @pytest.mark.parametrize("name", presets())
 def test_a_preset_says_what_it_is_and_locates_a_simulated_source(rtloc, name):
-    text, locator = rtloc("presets", name).out, locator_of(load_config(name))
+    text, solver = rtloc("presets", name).out, solver_of(load_config(name))
     assert all(word in text for word in ("Source:", "Firmware:", "Untested", "rtloc check"))
-    assert ("Gives range" in text) == locator.gives_range
+    assert ("Gives range" in text) == solver.gives_range
     assert name in rtloc("presets").out
 
-    spot = locator.geometry.origin + (0.2 + 0.3j if locator.gives_range else 0.4 + 1.5j)
+    spot = solver.geometry.origin + (0.2 + 0.3j if solver.gives_range else 0.4 + 1.5j)
     rtloc("simulate", "-c", name, "--at", f"{spot.real},{spot.imag}", "--out", "s.wav")
     fixes = of_type(rtloc("replay", "s.wav", "-c", name).messages, "position", "bearing")
     assert len(fixes) > 10
-    if locator.gives_range:
+    if solver.gives_range:
         assert np.median([abs(complex(fix["x"], fix["y"]) - spot) for fix in fixes]) < 0.01
     else:
         assert np.median([fix["bearing"] for fix in fixes]) == pytest.approx(75, abs=6)

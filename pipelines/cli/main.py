@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from pipelines.cli import running, setting_up, watching
+from pipelines.diagnostics import send_logs_to
 from rtloc.errors import InputError, RtlocError
 
 SUCCESS, FAILURE, MISTAKE = 0, 1, 2
@@ -47,9 +48,8 @@ class _ToStandardError(logging.Handler):
 
 def run(arguments: list[str]) -> int:
     """One command, from its words to its exit status."""
-    log = logging.getLogger("pipelines")
-    log.handlers, log.propagate = [_ToStandardError()], False
-    log.setLevel(logging.INFO)
+    send_logs_to(_ToStandardError())
+    log = logging.getLogger(__name__)
     try:
         return int(app(arguments, prog_name="rtloc", standalone_mode=False) or SUCCESS)
     except RtlocError as error:

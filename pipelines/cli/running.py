@@ -16,7 +16,7 @@ from pipelines.cli.process import progress, stoppable
 from rtloc.errors import InputError, RtlocError
 
 if TYPE_CHECKING:
-    from pipelines.node.block import Block
+    from rtloc.intake.block import Block
 
 log = logging.getLogger(__name__)
 Item = TypeVar("Item")
@@ -27,7 +27,7 @@ REALTIME_BLOCK = 0.016
 
 
 def _tapped(items: Iterable[Item], tap: Callable[[Block], None]) -> Iterator[Item]:
-    from pipelines.node.block import Block
+    from rtloc.intake.block import Block
 
     for item in items:
         if isinstance(item, Block):
@@ -48,15 +48,15 @@ def demo(
     It needs no hardware. It lasts 30 s, or with --dashboard until Ctrl-C.
     """
     with stoppable() as stop, ExitStack() as stack:
-        from pipelines.config.files import load_config, path_of
-        from pipelines.node.node import Node
         from pipelines.runner import limited, paced, run
         from pipelines.sinks.assembly import dashboard_sink, log_sink
         from pipelines.sinks.logs import Sink
         from pipelines.sinks.outputs import require_harmless
         from pipelines.sinks.publisher import Publisher
         from pipelines.sources.simulation import demo_blocks
-        from rtloc.messages import DEFAULT_ENDPOINT
+        from rtloc.config.files import load_config, path_of
+        from rtloc.messages.types import DEFAULT_ENDPOINT
+        from rtloc.node import Node
 
         settings = load_config(config)
         require_harmless(out, [path_of(config)])
@@ -91,9 +91,6 @@ def live(
 ) -> None:
     """Locate from a sound card, and publish."""
     with stoppable() as stop, ExitStack() as stack:
-        from pipelines.config.files import load_config, path_of
-        from pipelines.node.limits import warn_of_units
-        from pipelines.node.node import Node
         from pipelines.runner import limited, run
         from pipelines.sinks.assembly import dashboard_sink, log_sink
         from pipelines.sinks.logs import Sink
@@ -101,7 +98,10 @@ def live(
         from pipelines.sinks.publisher import Publisher
         from pipelines.sinks.recorder import Recorder
         from pipelines.sources.live import LiveSource
-        from rtloc.messages import DEFAULT_ENDPOINT
+        from rtloc.config.files import load_config, path_of
+        from rtloc.config.limits import warn_of_units
+        from rtloc.messages.types import DEFAULT_ENDPOINT
+        from rtloc.node import Node
 
         settings = load_config(config)
         warn_of_units(settings, one_device=True)
@@ -150,9 +150,6 @@ def replay(
     have their log already are skipped.
     """
     with stoppable(status_if_stuck=1) as stop, ExitStack() as stack:
-        from pipelines.config.files import load_config, path_of
-        from pipelines.node.limits import warn_of_units
-        from pipelines.node.node import Node
         from pipelines.runner import paced, run
         from pipelines.sinks.assembly import dashboard_sink, log_sink
         from pipelines.sinks.logs import Sink
@@ -160,7 +157,10 @@ def replay(
         from pipelines.sinks.publisher import Publisher
         from pipelines.sources.gaps import gaps_path
         from pipelines.sources.recording import Recording
-        from rtloc.messages import DEFAULT_ENDPOINT
+        from rtloc.config.files import load_config, path_of
+        from rtloc.config.limits import warn_of_units
+        from rtloc.messages.types import DEFAULT_ENDPOINT
+        from rtloc.node import Node
 
         settings = load_config(config)
         warn_of_units(settings, one_device=len(files) == 1)
@@ -206,9 +206,9 @@ def solve(
     out: options.Out = None,
 ) -> None:
     """Run the estimator alone, on delays or arrival times that you already have."""
-    from pipelines.config.files import load_config, path_of
     from pipelines.offline.solve import solve_table
     from pipelines.sinks.outputs import require_harmless
+    from rtloc.config.files import load_config, path_of
 
     settings = load_config(config)
     require_harmless(out, [file, path_of(config)])

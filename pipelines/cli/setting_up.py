@@ -40,7 +40,7 @@ def devices() -> None:
 
 def presets(name: Annotated[str | None, Argument(help="Print this one, to edit.")] = None) -> None:
     """List the configurations that ship with rtloc."""
-    from pipelines.config.presets import presets as shipped
+    from rtloc.config.presets import presets as shipped
 
     texts = {key: path.read_text("utf-8") for key, path in shipped().items()}
     if name is None:
@@ -63,11 +63,11 @@ def check(
     For the tap test, tap once beside each microphone, in the order of array.mics, a second apart.
     """
     with stoppable() as stop, ExitStack() as stack:
-        from pipelines.config.files import load_config
         from pipelines.runner import limited
         from pipelines.setup.check import LIVE_SECONDS, Checkup
         from pipelines.sources.live import LiveSource
         from pipelines.sources.recording import Recording
+        from rtloc.config.files import load_config
 
         settings = load_config(config)
         checkup = Checkup(settings, one_device=len(files or []) < 2)
@@ -107,10 +107,10 @@ def plan(
     ] = None,
 ) -> None:
     """Map the accuracy that a layout can reach."""
-    from pipelines.config.files import as_toml, load_config, path_of
     from pipelines.setup.layout import forecast, optimised
     from pipelines.setup.layout_picture import draw_forecast
     from pipelines.sinks import outputs
+    from rtloc.config.files import as_toml, load_config, path_of
 
     if not 1e-9 < sigma < 1e4:
         raise InputError(f"--sigma is {sigma}; give a positive length in metres, like 0.005")
@@ -143,11 +143,11 @@ def calibrate(
     out: Annotated[Path, Option(help="The new configuration.")],
 ) -> None:
     """Refine the geometry from sounds at known spots."""
-    from pipelines.config.files import as_toml, load_config, path_of
     from pipelines.setup.calibration import calibrated
     from pipelines.setup.calibration_report import report
     from pipelines.setup.spots import measure_spots, read_spots
     from pipelines.sinks import outputs
+    from rtloc.config.files import as_toml, load_config, path_of
 
     settings = load_config(config)
     outputs.require_harmless(out, [*files, spots, path_of(config)])
@@ -170,9 +170,9 @@ def simulate(
     seed: Annotated[int, Option(min=0)] = 0,
 ) -> None:
     """Write a recording and its truth for any configuration, to try things without hardware."""
-    from pipelines.config.files import load_config, path_of
     from pipelines.setup.rehearsal import write_rehearsal
     from pipelines.sinks import outputs
+    from rtloc.config.files import load_config, path_of
 
     if rt60 != rt60:
         raise InputError("--rt60 is not a number; give seconds, like 0.3")

@@ -29,7 +29,7 @@ def listen(
     with stoppable() as stop, ExitStack() as stack:
         from pipelines.sinks.assembly import log_sink
         from pipelines.sinks.outputs import require_harmless
-        from rtloc.client import Subscriber
+        from rtloc.messages.client import Subscriber
 
         require_harmless(out, [key, *(server_key or [])])
         subscriber = Subscriber(endpoints or [], topic or [], key, server_key or [])
@@ -53,7 +53,7 @@ def dashboard(
     """Show a live map in the browser."""
     with stoppable() as stop:
         from pipelines.dashboard.server import Dashboard
-        from rtloc.client import Subscriber
+        from rtloc.messages.client import Subscriber
 
         subscriber = Subscriber(endpoints or [], [], key, server_key or [])
         with closing(Dashboard(subscriber, host, port)):

@@ -6,8 +6,8 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
-from rtloc.client import Subscriber
-from rtloc.messages import Fields
+from rtloc.messages.client import Subscriber
+from rtloc.messages.types import Fields
 
 KEPT = 600
 """Some seconds' worth. A tab that asks less often misses the oldest, and holds up nobody."""

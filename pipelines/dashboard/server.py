@@ -12,8 +12,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from pipelines.dashboard.feed import Feed
-from rtloc.client import Subscriber
 from rtloc.errors import InputError, RtlocError
+from rtloc.messages.client import Subscriber
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pipelines.config.schema import Config
 from pipelines.tables import Row, read_table
 from rtloc.arrays import Floats
+from rtloc.config.schema import Config
 from rtloc.errors import InputError
-from rtloc.measurement import Measurement
+from rtloc.geometry.measurement import Measurement
 from rtloc.paper.reduction import reduce_pairs
 
 COVARIANCE = ("s11", "s12", "s22")

@@ -12,13 +12,14 @@ from multiprocessing import active_children, get_context
 from pathlib import Path
 from threading import Event
 
-from pipelines.config.schema import Config
-from pipelines.node.node import Node
+from pipelines.diagnostics import send_logs_to
 from pipelines.runner import run
 from pipelines.sinks.logs import LogFile
 from pipelines.sinks.outputs import AUDIO_SUFFIXES
 from pipelines.sources.recording import Recording
+from rtloc.config.schema import Config
 from rtloc.errors import InputError
+from rtloc.node import Node
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +76,7 @@ def _replay(path: Path, target: Path, config: Config) -> list[str]:
     """In a worker. The log takes its name only when it is whole. Returns the warnings."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings = BufferingHandler(1000)
-    logging.getLogger("pipelines").handlers = [warnings]
+    send_logs_to(warnings)
     partial = target.with_suffix(".partial")
     with closing(Recording([path], config)) as recording:
         node = Node(config, recording.rate)

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from pipelines.pictures import draw_floor, new_figure, save_figure
-from pipelines.text_files import read_text
 from rtloc.arrays import principal_axes
+from rtloc.config.text_files import read_text
 from rtloc.errors import InputError
-from rtloc.messages import Bearing, Message, Position, Status, Track
-from rtloc.wire import typed
+from rtloc.messages.types import Bearing, Message, Position, Status, Track
+from rtloc.messages.wire import typed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

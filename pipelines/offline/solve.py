@@ -10,20 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from pipelines.config.models import locator_of
-from pipelines.config.schema import Config
-from pipelines.node.fields import estimates_of
 from pipelines.offline.delay_table import DelayTable
 from pipelines.sinks.logs import COLUMNS, csv_lines, flattened, is_table, json_lines
 from pipelines.sinks.outputs import open_output, write_all
 from pipelines.sinks.terminal import describe
 from rtloc.arrays import Floats
-from rtloc.batches import BATCH_ROWS
+from rtloc.config.models import solver_of
+from rtloc.config.schema import Config
 from rtloc.errors import InputError
-from rtloc.measurement import Measurement, to_tau
-from rtloc.messages import Fields
+from rtloc.geometry.measurement import Measurement, to_tau
+from rtloc.messages.fields import estimates_of
+from rtloc.messages.types import Fields
 from rtloc.paper.blind import blind_mle
 from rtloc.paper.triangle import MODELS
+from rtloc.solvers.batches import BATCH_ROWS
 
 log = logging.getLogger(__name__)
 
@@ -31,13 +31,13 @@ MOST_WARNINGS = 20
 ESTIMATE_COLUMNS = COLUMNS[COLUMNS.index("x") :]
 
 
-class _Solver:
+class _Rows:
     def __init__(self, table: DelayTable, config: Config) -> None:
         self._table, self._config = table, config
-        self._locator = locator_of(config)
+        self._solver = solver_of(config)
         if not table.has_times:
             # The table is in metres already, so our speed of sound has no part in it.
-            self._locator = replace(self._locator, speed_spread=0.0)
+            self._solver = replace(self._solver, speed_spread=0.0)
         self.bad = 0
 
     def lines(self, path: Path) -> Iterator[list[Fields]]:
@@ -70,8 +70,8 @@ class _Solver:
 
     def _solve(self, values: Floats, lines: list[Fields]) -> None:
         measured, closure = self._table.measurement_of(values)
-        geometry, unbias = self._locator.geometry, self._config.estimate.correct_bias
-        fixes = self._locator.locate(measured)
+        geometry, unbias = self._solver.geometry, self._config.estimate.correct_bias
+        fixes = self._solver.locate(measured)
         estimates = estimates_of(fixes, measured.heard, geometry.origin, unbias=unbias)
         for line, estimate in zip(lines, estimates, strict=True):
             if estimate.kind == "rejected":
@@ -89,7 +89,7 @@ class _Solver:
             line["closure"] = chi2
 
     def _all_models(self, measured: Measurement) -> Iterator[list[Fields]]:
-        tau, cov = to_tau(measured.ranges, self._locator.total_cov(measured))
+        tau, cov = to_tau(measured.ranges, self._solver.total_cov(measured))
         plan = [mic[:2] for mic in self._config.array.mics]
         found = blind_mle(tau, plan, cov=cov, significance=self._config.gate.significance)
         columns = vars(found) | {"x": found.xy[..., 0], "y": found.xy[..., 1]}
@@ -106,7 +106,7 @@ class _Solver:
 
 def solve_table(path: Path, config: Config, sigma: float | None, out: Path | None) -> None:
     table = DelayTable(path, config, sigma)
-    solver, total = _Solver(table, config), 0
+    solver, total = _Rows(table, config), 0
     with ExitStack() as stack:
         file = stack.enter_context(open_output(out, "wb")) if out else sys.stdout.buffer
         if is_table(out):

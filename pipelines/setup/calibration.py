@@ -12,11 +12,11 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag, helmert
 
-from pipelines.config.files import changed
-from pipelines.config.models import locator_of
-from pipelines.config.schema import Config
 from pipelines.setup.spots import Heard
 from rtloc.arrays import Floats, as_xy
+from rtloc.config.files import changed
+from rtloc.config.models import solver_of
+from rtloc.config.schema import Config
 
 SURVEY_STDS = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1)
 DELAY_STDS = (0.0003, 0.003, 0.03, 0.3)
@@ -46,7 +46,7 @@ class Calibration:
 
 class _Model:
     def __init__(self, config: Config, heard: list[Heard]) -> None:
-        self.geometry = geometry = locator_of(config).geometry
+        self.geometry = geometry = solver_of(config).geometry
         self._config, self._heard, self.mics = config, heard, len(geometry)
         self._offsets = np.array(config.delays) * config.speed
         self._bases = [helmert(int(one.mics.sum())) for one in heard]
@@ -164,17 +164,17 @@ def _applied(
     mics = mics + shifts.reshape(-1, 3)[:, : mics.shape[1]]
     delays = np.array(config.delays) + delays / config.speed
 
-    locator = locator_of(config)
+    solver = solver_of(config)
     # The spots fit by construction; halfway to the corners of the floor is where doubt remains.
-    if locator.region is not None:
-        corners = locator.region.corners
-        places = [*places, *(locator.geometry.origin + (corners + corners.mean()) / 2)]
+    if solver.region is not None:
+        corners = solver.region.corners
+        places = [*places, *(solver.geometry.origin + (corners + corners.mean()) / 2)]
     effects = [helmert(model.mics) @ model.predict(unknowns, place)[1] for place in places]
     variance = np.mean([np.trace(j @ cov @ j.T) for j in effects]) / (model.mics - 1)
     plane = (
         {}
         if mics.shape[1] == 2
-        else {"height": float(config.array.mics[0][2] - locator.geometry.lifts[0])}
+        else {"height": float(config.array.mics[0][2] - solver.geometry.lifts[0])}
     )
     return changed(
         config,

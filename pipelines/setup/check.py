@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterable
 from threading import Event
 
-from pipelines.config.schema import Config
-from pipelines.node.block import Block
-from pipelines.node.limits import warn_of_units
-from pipelines.node.node import Node
 from pipelines.setup.taps import TapTest
 from pipelines.sources.live import NoAudio
-from rtloc.messages import Fields
+from rtloc.config.limits import warn_of_units
+from rtloc.config.schema import Config
+from rtloc.intake.block import Block
+from rtloc.messages.types import Fields
+from rtloc.node import Node
 
 LIVE_SECONDS = 10
 """For talking, after the taps."""

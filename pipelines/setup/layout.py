@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipelines.config.files import changed
-from pipelines.config.models import floor_of, locator_of
-from pipelines.config.schema import Config
 from rtloc.arrays import Floats, Mask, Points, as_points, as_xy
-from rtloc.batches import BATCH_ROWS, in_batches
+from rtloc.config.files import changed
+from rtloc.config.models import floor_of, solver_of
+from rtloc.config.schema import Config
 from rtloc.errors import InputError
-from rtloc.geometry import Geometry
-from rtloc.locations import Locations, locations_of
-from rtloc.locator import Locator
-from rtloc.measurement import Measurement
+from rtloc.geometry.measurement import Measurement
+from rtloc.geometry.microphones import Geometry
+from rtloc.solvers.batches import BATCH_ROWS, in_batches
+from rtloc.solvers.locate import Locations, locations_of
+from rtloc.solvers.solver import Solver
 
 MAP_SPOTS, SEARCH_SPOTS = 12_000, 200
 FAILURE = 0.05
@@ -78,25 +78,25 @@ def _grid(config: Config, count: int) -> Points:
     return spots
 
 
-def _predict(locator: Locator, spots: Points, sigma: float) -> Forecast:
+def _predict(solver: Solver, spots: Points, sigma: float) -> Forecast:
     """Each microphone adds the same noise, so that every range difference has `sigma`."""
-    geometry, local = locator.geometry, spots - locator.geometry.origin
+    geometry, local = solver.geometry, spots - solver.geometry.origin
     ranges, mics = geometry.ranges(local).reshape(spots.size, -1), len(geometry)
     noise = np.broadcast_to(sigma**2 / 2 * np.eye(mics), (spots.size, mics, mics))
     heard = np.ones(ranges.shape, bool)
     found = in_batches(
-        lambda rows: locations_of(locator, Measurement(ranges[rows], noise[rows], heard[rows])),
+        lambda rows: locations_of(solver, Measurement(ranges[rows], noise[rows], heard[rows])),
         spots.shape,
         max(BATCH_ROWS // mics, 1),
     )
-    inside = locator.region.contains(local) if locator.region else np.ones(spots.shape, bool)
+    inside = solver.region.contains(local) if solver.region else np.ones(spots.shape, bool)
     if not inside.any():
         raise InputError("source.region is too thin to map; widen it")
     return Forecast(spots, inside, found)
 
 
 def forecast(config: Config, sigma: float) -> Forecast:
-    return _predict(locator_of(config), _grid(config, MAP_SPOTS), sigma)
+    return _predict(solver_of(config), _grid(config, MAP_SPOTS), sigma)
 
 
 def optimised(config: Config, sigma: float, bounds: list[float] | None) -> Config:
@@ -105,23 +105,23 @@ def optimised(config: Config, sigma: float, bounds: list[float] | None) -> Confi
         raise InputError(
             f"{config.origin}: --optimise needs source.region; give the room's corners"
         )
-    floor, locator = floor_of(config), locator_of(config)
+    floor, solver = floor_of(config), solver_of(config)
     margin = np.minimum(FROM_WALLS, np.ptp(floor, axis=0) / 10)
     box = np.sort(np.reshape(bounds, (2, 2)), 0) if bounds else floor + np.array([margin, -margin])
     if not np.ptp(box, axis=0).any():
         raise InputError("--bounds is a single point; give opposite corners of a box")
     spots, failure = _grid(config, SEARCH_SPOTS), FAILURE * np.linalg.norm(np.ptp(floor, axis=0))
-    region = locator.region
+    region = solver.region
     assert region is not None
     mics = np.array(config.array.mics)
 
     def cost(plan: Floats) -> float:
-        in_region = bounds or region.contains(as_points(plan) - locator.geometry.origin).all()
+        in_region = bounds or region.contains(as_points(plan) - solver.geometry.origin).all()
         if not in_region or len(np.unique(plan.round(3), axis=0)) < len(plan):
             return np.inf
         geometry = Geometry.of(np.hstack([plan, mics[:, 2:]]), config.source.height)
-        moved = replace(region, corners=region.corners + locator.geometry.origin - geometry.origin)
-        result = _predict(replace(locator, geometry=geometry, region=moved), spots, sigma)
+        moved = replace(region, corners=region.corners + solver.geometry.origin - geometry.origin)
+        result = _predict(replace(solver, geometry=geometry, region=moved), spots, sigma)
         errors = np.where(result.found.ambiguous, failure, np.fmin(result.error, failure))
         return float(errors[result.inside].mean())
 

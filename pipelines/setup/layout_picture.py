@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pipelines.config.schema import Config
 from pipelines.pictures import draw_floor, new_figure, save_figure
 from pipelines.setup.layout import Forecast
+from rtloc.config.schema import Config
 
 HATCHES = {"an untrusted ellipse": "....", "two answers": "////", "only a bearing": "\\\\"}
 

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pipelines.config.models import floor_of, locator_of
-from pipelines.config.schema import Config
-from pipelines.node.block import Block
-from pipelines.node.listening import delay_stream
 from pipelines.sinks.logs import csv_lines
 from pipelines.sinks.outputs import save
 from pipelines.sinks.recorder import Recorder
 from pipelines.sources.simulation import Room
 from rtloc.arrays import Points, as_points
+from rtloc.config.models import floor_of, solver_of
+from rtloc.config.schema import Config
 from rtloc.errors import RtlocError
+from rtloc.intake.block import Block
+from rtloc.search.listening import delay_stream
 
 RATE = 48000
 SOUND_SECONDS, PAUSE_SECONDS = 1.2, 0.8
@@ -32,9 +32,9 @@ def write_rehearsal(
     rt60: float,
     seed: int,
 ) -> None:
-    rate, locator = config.capture.sample_rate or RATE, locator_of(config)
-    frame = delay_stream(config, locator, rate).plan.frame / rate
-    room, geometry = Room(config, rate, rt60, seed), locator.geometry
+    rate, solver = config.capture.sample_rate or RATE, solver_of(config)
+    frame = delay_stream(config, solver, rate).plan.frame / rate
+    room, geometry = Room(config, rate, rt60, seed), solver.geometry
     if taps:
         outward = geometry.points / (abs(geometry.points) + 1e-9)
         spots = list(
@@ -63,11 +63,11 @@ def write_rehearsal(
 
 
 def _random_spots(config: Config, rng: np.random.Generator, count: int) -> Points:
-    locator, (low, high) = locator_of(config), floor_of(config)
+    solver, (low, high) = solver_of(config), floor_of(config)
     margin = 0.08 * (high - low)
     spots = as_points(rng.uniform(low + margin, high - margin, (200 * count, 2)).round(3))
-    local = spots - locator.geometry.origin
-    crowded = locator.geometry.ranges(local).min(1) < KEEP_AWAY
-    outside = ~locator.region.contains(local) if locator.region else np.zeros_like(crowded)
+    local = spots - solver.geometry.origin
+    crowded = solver.geometry.ranges(local).min(1) < KEEP_AWAY
+    outside = ~solver.region.contains(local) if solver.region else np.zeros_like(crowded)
     chosen: Points = spots[np.lexsort((crowded, outside))[:count]]
     return chosen

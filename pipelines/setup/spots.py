@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from gcc_phat.stream import Delays
-from pipelines.config.models import locator_of
-from pipelines.config.schema import Config
-from pipelines.node.listening import delay_stream
 from pipelines.sources.recording import Recording
 from pipelines.tables import read_table
 from rtloc.arrays import Floats, Mask
+from rtloc.config.models import solver_of
+from rtloc.config.schema import Config
 from rtloc.errors import InputError
 from rtloc.paper.reduction import reduce_pairs
+from rtloc.search.listening import delay_stream
 
 log = logging.getLogger(__name__)
 
@@ -62,11 +62,11 @@ def read_spots(path: Path) -> list[Spot]:
 
 
 def measure_spots(files: list[Path], config: Config, spots: list[Spot]) -> list[Heard]:
-    locator = locator_of(config)
-    doubt = max(locator.position_std, SEARCH_STD * min(locator.geometry.aperture, 1))
+    solver = solver_of(config)
+    doubt = max(solver.position_std, SEARCH_STD * min(solver.geometry.aperture, 1))
     signs = np.array(config.array.polarity or [1] * len(config.channels), np.float32)
     with closing(Recording(files, config)) as recording:
-        stream = delay_stream(config, replace(locator, position_std=doubt), recording.rate)
+        stream = delay_stream(config, replace(solver, position_std=doubt), recording.rate)
         found = [stream.push(b.samples[:, config.channels] * signs) for b in recording.blocks()]
     parts = [
         _ranges(part, config.speed)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcc_phat.stream import Delays, DelayStream
-from pipelines.config.schema import Config
-from pipelines.node.block import Block
 from rtloc.arrays import Floats
-from rtloc.geometry import Geometry
+from rtloc.config.schema import Config
+from rtloc.geometry.microphones import Geometry
+from rtloc.intake.block import Block
 from rtloc.paper.reduction import reduce_pairs
 
 PAUSE, LONGEST_TAP = 0.3, 0.6

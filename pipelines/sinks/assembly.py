@@ -21,7 +21,7 @@ def log_sink(stack: ExitStack, out: Path | None, *, live: bool, everything: bool
 def dashboard_sink(stack: ExitStack, port: int | None, stop: Event) -> Sink:
     """The dashboard is a subscriber like any other, on an endpoint inside this process."""
     from pipelines.dashboard.server import Dashboard
-    from rtloc.client import Subscriber
+    from rtloc.messages.client import Subscriber
 
     publisher = stack.enter_context(closing(Publisher(DASHBOARD_FEED, stop)))
     stack.enter_context(closing(Dashboard(Subscriber([DASHBOARD_FEED]), "127.0.0.1", port)))

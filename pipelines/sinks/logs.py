@@ -14,7 +14,7 @@ from pydantic_core import to_json
 from pipelines.sinks.outputs import open_output, write_all
 from pipelines.tables import as_cell
 from rtloc.errors import RtlocError
-from rtloc.messages import Fields
+from rtloc.messages.types import Fields
 
 log = logging.getLogger(__name__)
 

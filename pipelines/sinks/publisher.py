@@ -11,9 +11,9 @@ import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from rtloc.errors import InputError, RtlocError
-from rtloc.keys import read_key_pair, read_public_key
-from rtloc.messages import DEFAULT_ENDPOINT, Fields
-from rtloc.wire import encode
+from rtloc.messages.keys import read_key_pair, read_public_key
+from rtloc.messages.types import DEFAULT_ENDPOINT, Fields
+from rtloc.messages.wire import encode
 
 log = logging.getLogger(__name__)
 

@@ -9,11 +9,11 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from pipelines.node.block import Block
 from pipelines.sinks.logs import csv_lines
 from pipelines.sinks.outputs import open_output, write_all
 from pipelines.sources.gaps import COLUMNS, Gap, gaps_path
 from rtloc.errors import InputError
+from rtloc.intake.block import Block
 
 log = logging.getLogger(__name__)
 

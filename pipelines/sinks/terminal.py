@@ -2,7 +2,7 @@
 
 from math import inf, sqrt
 
-from rtloc.messages import Fields
+from rtloc.messages.types import Fields
 
 EVERY = 0.25
 """Seconds of audio between two estimates of a node. Nobody reads faster."""

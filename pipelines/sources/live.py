@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pipelines.config.schema import Config
-from pipelines.node.block import Block
 from pipelines.sources.device import Device, error_of
 from pipelines.sources.portaudio_worker import PREFERRED_RATE
 from pipelines.sources.timeline import Placed, Timeline
+from rtloc.config.schema import Config
+from rtloc.intake.block import Block
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pipelines.config.schema import Config
-from pipelines.node.block import Block
 from pipelines.sources.audio_file import AudioFile
 from pipelines.sources.gaps import read_gaps
 from rtloc.arrays import Floats
+from rtloc.config.schema import Config
 from rtloc.errors import InputError
+from rtloc.intake.block import Block
 
 log = logging.getLogger(__name__)
 

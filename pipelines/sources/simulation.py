@@ -9,10 +9,10 @@ from itertools import count
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
-from pipelines.config.models import floor_of, locator_of
-from pipelines.config.schema import Config
-from pipelines.node.block import Block
 from rtloc.arrays import Floats, Points, as_points
+from rtloc.config.models import floor_of, solver_of
+from rtloc.config.schema import Config
+from rtloc.intake.block import Block
 
 OVERSAMPLING = 8
 """Linear interpolation is then exact to a thousandth of a sample."""
@@ -33,7 +33,7 @@ Path = Callable[[Floats], Points]
 class Room:
     def __init__(self, config: Config, rate: int, rt60: float, seed: int) -> None:
         self._config, self.rate, self._rt60 = config, rate, rt60
-        self._geometry = locator_of(config).geometry
+        self._geometry = solver_of(config).geometry
         self.rng = np.random.default_rng(seed)
         floor = np.vstack([floor_of(config), np.array(config.array.mics)[:, :2]])
         corners = np.array([floor.min(0) - WALL_MARGIN, floor.max(0) + WALL_MARGIN])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtloc.arrays import TINY, Floats, Mask, Points, as_xy, inverse
-from rtloc.geometry import Geometry
+from rtloc.geometry.microphones import Geometry
 
 TRUSTED_REMAINDER = 0.1
 """Trust G⁻¹ while Δ changes the variance in no direction by more than this share. That is 5% of

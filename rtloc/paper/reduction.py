@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtloc.arrays import Floats, Indices, Mask
-from rtloc.measurement import Measurement
+from rtloc.geometry.measurement import Measurement
 
 
 def reduce_pairs(

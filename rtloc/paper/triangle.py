@@ -7,7 +7,7 @@ A point of the τ-plane is the complex number τ10 + iτ20.
 import numpy as np
 
 from rtloc.arrays import Floats, Indices, Mask, Points, as_points, as_xy, dot
-from rtloc.geometry import Geometry
+from rtloc.geometry.microphones import Geometry
 
 MODELS = ("M", "M0", "M1", "M2")
 HALF_LINES = np.array([(0, 1, 2), (0, 2, 1), (1, 0, 2), (1, 2, 0), (2, 0, 1), (2, 1, 0)])

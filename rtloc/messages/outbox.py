@@ -3,8 +3,8 @@
 from collections import Counter
 from itertools import count
 
-from pipelines.node.fields import Estimate, bearing_track_fields, track_fields
-from rtloc.messages import VERSION, Fields
+from rtloc.messages.fields import Estimate, bearing_track_fields, track_fields
+from rtloc.messages.types import VERSION, Fields
 from rtloc.tracking.tracker import CIRCLE, PLANE, Report, Tracker
 
 TRACKS = {"position": ("track", track_fields), "bearing": ("bearing_track", bearing_track_fields)}

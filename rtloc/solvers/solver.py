@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from rtloc.arrays import Floats, Indices, Mask, as_points
-from rtloc.candidates import Candidates, describe
-from rtloc.choice import distinct, in_region, touches_region
-from rtloc.fusion.consensus import fit_by_consensus
-from rtloc.fusion.plane_wave import PlaneWave
-from rtloc.geometry import Geometry
-from rtloc.measurement import Measurement, to_tau, weight_of
+from rtloc.geometry.measurement import Measurement, to_tau, weight_of
+from rtloc.geometry.microphones import Geometry
+from rtloc.geometry.region import Region
 from rtloc.paper.gate import critical_value
 from rtloc.paper.mle import restricted_mles
 from rtloc.paper.triangle import Triangle
-from rtloc.region import Region
+from rtloc.solvers.admission import distinct, in_region, touches_region
+from rtloc.solvers.consensus import fit_by_consensus
+from rtloc.solvers.plane_wave import PlaneWave
+from rtloc.solvers.solutions import Solutions, describe
 
 OUTCOMES = ("position", "bearing", "vague", "region", "gate")
 POSITION, BEARING, VAGUE, REGION, GATE = range(len(OUTCOMES))
@@ -34,7 +34,7 @@ NOISIEST_BEARING = np.radians(8)
 class Fixes:
     outcome: Indices
     """(n,), into OUTCOMES."""
-    candidates: Candidates
+    solutions: Solutions
     """Best first."""
     counted: Mask
     """(n, K): the candidates that are admissible, distinct and in the region."""
@@ -45,7 +45,7 @@ class Fixes:
 
 
 @dataclass(frozen=True, eq=False)
-class Locator:
+class Solver:
     geometry: Geometry
     region: Region | None = None
     """Relative to the geometry's origin."""
@@ -117,7 +117,7 @@ class Locator:
 
     def _in_the_plane(
         self, measured: Measurement, cov: Floats, tau: Floats, tau_cov: Floats
-    ) -> tuple[Candidates, Mask]:
+    ) -> tuple[Solutions, Mask]:
         if self.triangle and self.geometry.is_papers_case:
             within = self._critical_values[1]
             models = restricted_mles(self.triangle, as_points(tau), tau_cov, within=within)

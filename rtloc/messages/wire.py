@@ -7,7 +7,7 @@ from typing import Any, get_args, get_origin
 
 import msgpack
 
-from rtloc.messages import TYPES, Fields, Message
+from rtloc.messages.types import TYPES, Fields, Message
 
 LARGEST_MESSAGE = 1 << 20
 """Bytes: thirty times the largest that a node sends."""

@@ -10,9 +10,9 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from rtloc.errors import InputError
-from rtloc.keys import read_key_pair, read_public_key
-from rtloc.messages import DEFAULT_ENDPOINT, Fields, Message
-from rtloc.wire import LARGEST_MESSAGE, decode, typed
+from rtloc.messages.keys import read_key_pair, read_public_key
+from rtloc.messages.types import DEFAULT_ENDPOINT, Fields, Message
+from rtloc.messages.wire import LARGEST_MESSAGE, decode, typed
 
 KeyFile: TypeAlias = str | PathLike[str]
 REDIAL_AFTER = 0.3

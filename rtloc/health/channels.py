@@ -5,9 +5,9 @@ from math import log10
 import numpy as np
 
 from gcc_phat.stream import DelayStream
-from pipelines.node.wiring import Wiring
 from rtloc.arrays import Floats, Mask
-from rtloc.messages import Fields
+from rtloc.health.wiring import Wiring
+from rtloc.messages.types import Fields
 
 FULL_SCALE = 0.999
 CLIPPED_SAMPLES = 4

@@ -9,11 +9,11 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from pipelines.config.presets import presets
-from pipelines.config.schema import Config
-from pipelines.text_files import read_text
+from rtloc.config.presets import presets
+from rtloc.config.schema import Config
+from rtloc.config.text_files import read_text
 from rtloc.errors import InputError
-from rtloc.region import Region
+from rtloc.geometry.region import Region
 
 MOST_MEGABYTES = 1
 

@@ -4,14 +4,14 @@ import numpy as np
 
 from gcc_phat.stream import Delays, DelayStream
 from gcc_phat.voting import Guide
-from pipelines.config.schema import Config
-from pipelines.node.limits import require_feasible
 from rtloc.arrays import Floats, Indices, Mask
-from rtloc.fusion.minimal import solve_triples
-from rtloc.locator import Locator
-from rtloc.measurement import Measurement
+from rtloc.config.limits import require_feasible
+from rtloc.config.schema import Config
+from rtloc.geometry.measurement import Measurement
 from rtloc.paper.gate import critical_value
 from rtloc.paper.reduction import reduce_pairs
+from rtloc.solvers.minimal import solve_triples
+from rtloc.solvers.solver import Solver
 
 STRETCH, SLACK = 0.03, 0.025
 """The search reaches this share and this many metres past the physical limit, on top of what the
@@ -23,10 +23,10 @@ CLOSURE_SIGNIFICANCE = 1e-5
 """The peaks were chosen to close, so this test need only catch those that came apart."""
 
 
-def delay_stream(config: Config, locator: Locator, rate: float) -> DelayStream:
-    geometry, speed, offsets = locator.geometry, config.speed, np.array(config.delays)
-    slack = SLACK + SURVEY_SIGMAS * locator.position_std
-    stretch = 1 + STRETCH + 3 * locator.speed_spread
+def delay_stream(config: Config, solver: Solver, rate: float) -> DelayStream:
+    geometry, speed, offsets = solver.geometry, config.speed, np.array(config.delays)
+    slack = SLACK + SURVEY_SIGMAS * solver.position_std
+    stretch = 1 + STRETCH + 3 * solver.speed_spread
     limits = (stretch * geometry.baselines + slack) / speed + abs(offsets[:, None] - offsets)
     require_feasible(config, rate, limits.max())
 
@@ -36,8 +36,8 @@ def delay_stream(config: Config, locator: Locator, rate: float) -> DelayStream:
         expected: Floats = geometry.ranges(x) / speed + offsets
         return expected
 
-    tolerance = (slack - SLACK + GUIDE_SLACK + locator.speed_spread * geometry.aperture) / speed
-    guide = Guide(complete, tolerance) if locator.gives_range else None
+    tolerance = (slack - SLACK + GUIDE_SLACK + solver.speed_spread * geometry.aperture) / speed
+    guide = Guide(complete, tolerance) if solver.gives_range else None
     return DelayStream(rate, limits, config.detection.band, guide)
 
 

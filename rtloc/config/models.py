@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from pipelines.config.schema import Config
 from rtloc.arrays import Floats, as_xy
-from rtloc.geometry import Geometry
-from rtloc.locator import Locator
-from rtloc.region import Region
+from rtloc.config.schema import Config
+from rtloc.geometry.microphones import Geometry
+from rtloc.geometry.region import Region
+from rtloc.solvers.solver import Solver
 
 
-def locator_of(config: Config) -> Locator:
+def solver_of(config: Config) -> Solver:
     geometry = Geometry.of(config.array.mics, config.source.height)
     region = Region.of(config.source.region, geometry.origin) if config.source.region else None
     spread = config.speed_std / config.speed
-    return Locator(geometry, region, config.array.position_std, spread, config.gate.significance)
+    return Solver(geometry, region, config.array.position_std, spread, config.gate.significance)
 
 
 def floor_of(config: Config) -> Floats:

@@ -3,16 +3,16 @@
 import numpy as np
 
 from rtloc.arrays import Mask, inverse, principal_axes, quadratic_form
-from rtloc.candidates import Candidates
-from rtloc.fusion.refine import moved
-from rtloc.geometry import Geometry
-from rtloc.region import Region
+from rtloc.geometry.microphones import Geometry
+from rtloc.geometry.region import Region
+from rtloc.solvers.refine import moved
+from rtloc.solvers.solutions import Solutions
 
 REACH_SIGMAS = 2.0
 """How far a source may be from its candidate, for the region's sake and for merging."""
 
 
-def in_region(found: Candidates, geometry: Geometry, region: Region) -> Mask:
+def in_region(found: Solutions, geometry: Geometry, region: Region) -> Mask:
     """Inside; or, without a range, in a direction where the region reaches far enough out."""
     inside = region.contains(found.x)
     if found.ranged.all():
@@ -27,7 +27,7 @@ def in_region(found: Candidates, geometry: Geometry, region: Region) -> Mask:
     return either
 
 
-def touches_region(found: Candidates, geometry: Geometry, region: Region) -> Mask:
+def touches_region(found: Solutions, geometry: Geometry, region: Region) -> Mask:
     """Whether an end of the ellipse is inside: such a twin may still be the truth."""
     variance, _, axis = principal_axes(found.cov)
     step = (REACH_SIGMAS * np.sqrt(variance) * axis)[..., None] * np.array([1, -1])
@@ -35,7 +35,7 @@ def touches_region(found: Candidates, geometry: Geometry, region: Region) -> Mas
     return touches & found.ranged
 
 
-def distinct(found: Candidates, counted: Mask) -> Mask:
+def distinct(found: Solutions, counted: Mask) -> Mask:
     """`counted` without the candidates that repeat an earlier one."""
     gap = found.x[:, :, None] - found.x[:, None]
     holds = quadratic_form(inverse(found.cov)[:, :, None], gap) < REACH_SIGMAS**2

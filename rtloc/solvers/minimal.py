@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtloc.arrays import TINY, Floats, Indices, Points, dot
-from rtloc.geometry import Geometry
+from rtloc.geometry.microphones import Geometry
 
 
 def solve_triples(geometry: Geometry, triples: Indices, ranges: Floats) -> Points:

@@ -19,7 +19,7 @@ from rtloc.arrays import (
     principal_axes,
     quadratic_form,
 )
-from rtloc.geometry import Geometry
+from rtloc.geometry.microphones import Geometry
 from rtloc.paper.asymptotics import Linearisation, bias_and_remainder
 
 RANGE_SPREAD = 0.25
@@ -30,7 +30,7 @@ UNIFORM_BEARING_VARIANCE = np.pi**2 / 3
 
 
 @dataclass(frozen=True)
-class Candidates:
+class Solutions:
     """Each field is (n, K, ...): K solutions of n measurements, relative to the centroid."""
 
     x: Points
@@ -49,14 +49,14 @@ class Candidates:
     bearing_noise: Floats
     """The part of `bearing_variance` that differs from one measurement to the next."""
 
-    def reordered(self, order: Indices) -> Candidates:
+    def reordered(self, order: Indices) -> Solutions:
         rows = np.arange(len(order))[:, None]
-        return Candidates(*(field[rows, order] for field in vars(self).values()))
+        return Solutions(*(field[rows, order] for field in vars(self).values()))
 
 
 def describe(
     geometry: Geometry, x: Points, chi2: Floats, model: Indices, weight: Floats, noise: Floats
-) -> Candidates:
+) -> Solutions:
     """Attach G⁻¹, the bias and the bearing's variance to solutions (n, K)."""
     local = Linearisation.at(geometry, x, weight[:, None])
     distance = abs(x) + 1e-100
@@ -69,7 +69,7 @@ def describe(
 
     spread = cov[..., 0, 0] + cov[..., 1, 1]
     across = 1j * x / distance**2
-    return Candidates(
+    return Solutions(
         x=x,
         chi2=chi2,
         model=model,

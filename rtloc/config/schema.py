@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 MOST_SENSORS = 512
-"""For tables of arrival times. Audio has lower limits, in `pipelines.node.limits`."""
+"""For tables of arrival times. Audio has lower limits, in `rtloc.config.limits`."""
 MOST_CHANNELS = 256
 LOWEST_RATE, HIGHEST_RATE = 1000, 768_000
 CLOSEST_MICS = 1e-4

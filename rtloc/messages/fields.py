@@ -6,9 +6,9 @@ from math import degrees, isfinite, sqrt
 import numpy as np
 
 from rtloc.arrays import Floats, bearing_of
-from rtloc.locator import BEARING, OUTCOMES, POSITION, Fixes
-from rtloc.messages import Fields
+from rtloc.messages.types import Fields
 from rtloc.paper.triangle import MODELS
+from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, Fixes
 from rtloc.tracking.kalman import Block, plus
 from rtloc.tracking.tracker import Answer, Report
 
@@ -31,7 +31,7 @@ def rejection(reason: str, chi2: float | None = None, tau: object = None) -> Est
 
 
 def estimates_of(fixes: Fixes, heard: Floats, origin: complex, *, unbias: bool) -> list[Estimate]:
-    found, shape = fixes.candidates, fixes.counted.shape
+    found, shape = fixes.solutions, fixes.counted.shape
     x = found.x + origin - found.bias * found.trusted if unbias else found.x + origin
     columns = (
         *(fixes.counted, found.finite, found.ranged, x, found.chi2, found.model),

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtloc.arrays import Floats, Indices, Mask, as_xy, bearing_of
-from rtloc.batches import BATCH_ROWS, flatten_measurements, in_batches
 from rtloc.errors import InputError
-from rtloc.geometry import Geometry
-from rtloc.locator import BEARING, OUTCOMES, POSITION, Locator
-from rtloc.measurement import Measurement
-from rtloc.region import Region
+from rtloc.geometry.measurement import Measurement
+from rtloc.geometry.microphones import Geometry
+from rtloc.geometry.region import Region
+from rtloc.solvers.batches import BATCH_ROWS, flatten_measurements, in_batches
+from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, Solver
 
 
 @dataclass(frozen=True)
@@ -59,24 +59,24 @@ def locate(
     """
     geometry = Geometry.of(mics, height)
     area = None if region is None else Region.of(region, geometry.origin)
-    locator = Locator(geometry, area, position_std, significance=significance)
+    solver = Solver(geometry, area, position_std, significance=significance)
     shape, flat_tau, flat_cov = flatten_measurements(tau, len(geometry) - 1, sigma, cov)
     if not np.isfinite(flat_tau).all():
         raise InputError("tau holds NaN or infinity; leave those measurements out")
     return in_batches(
-        lambda rows: locations_of(locator, Measurement.of_tau(flat_tau[rows], flat_cov[rows])),
+        lambda rows: locations_of(solver, Measurement.of_tau(flat_tau[rows], flat_cov[rows])),
         shape,
         BATCH_ROWS if len(geometry) == 3 else BATCH_ROWS // len(geometry),
     )
 
 
-def locations_of(locator: Locator, measured: Measurement) -> Locations:
-    fixes = locator.locate(measured)
-    found, rows = fixes.candidates, np.arange(len(fixes.outcome))
+def locations_of(solver: Solver, measured: Measurement) -> Locations:
+    fixes = solver.locate(measured)
+    found, rows = fixes.solutions, np.arange(len(fixes.outcome))
     placed, accepted = fixes.outcome == POSITION, fixes.outcome <= BEARING
     ambiguous = fixes.counted.sum(1) > 1
     second = rows, (fixes.counted.cumsum(1) > 1).argmax(1)
-    xy = as_xy(found.x + locator.geometry.origin)
+    xy = as_xy(found.x + solver.geometry.origin)
 
     def where(exists: Mask, values: Floats) -> Floats:
         return np.where(exists.reshape(-1, *[1] * (values.ndim - 1)), values, np.nan)

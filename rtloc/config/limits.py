@@ -3,9 +3,9 @@
 import logging
 
 from gcc_phat.plan import Plan
-from pipelines.config.schema import HIGHEST_RATE, LOWEST_RATE, Config
+from rtloc.config.schema import HIGHEST_RATE, LOWEST_RATE, Config
 from rtloc.errors import InputError
-from rtloc.geometry import Geometry
+from rtloc.geometry.microphones import Geometry
 
 log = logging.getLogger(__name__)
 

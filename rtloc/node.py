@@ -5,16 +5,16 @@ import logging
 import numpy as np
 
 from gcc_phat.stream import Delays
-from pipelines.config.models import locator_of
-from pipelines.config.schema import Config
-from pipelines.node.block import Block
-from pipelines.node.fields import Estimate, estimates_of, rejection
-from pipelines.node.health import Health
-from pipelines.node.listening import Ranging, delay_stream
-from pipelines.node.outbox import Outbox
-from pipelines.node.pacing import Pacing
 from rtloc.arrays import Floats
-from rtloc.messages import Fields
+from rtloc.config.models import solver_of
+from rtloc.config.schema import Config
+from rtloc.health.channels import Health
+from rtloc.intake.block import Block
+from rtloc.intake.pacing import Pacing
+from rtloc.messages.fields import Estimate, estimates_of, rejection
+from rtloc.messages.outbox import Outbox
+from rtloc.messages.types import Fields
+from rtloc.search.listening import Ranging, delay_stream
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ SHORTEST_EXAMINED = 0.25
 class Node:
     def __init__(self, config: Config, rate: float) -> None:
         self._config = config
-        self._locator = locator_of(config)
+        self._solver = solver_of(config)
         self._ranging = Ranging(config)
         self._outbox = Outbox(config.name, tracking=config.tracking.enabled)
         self._channels = list(enumerate(config.channels))
@@ -92,7 +92,7 @@ class Node:
 
     def _restart(self) -> None:
         """Begin afresh, so that no frame spans a gap."""
-        self._stream = delay_stream(self._config, self._locator, self._rate)
+        self._stream = delay_stream(self._config, self._solver, self._rate)
         self._stream_start, self._pacing = self._position, Pacing(self._stream.plan)
         self._stream.flip(self.health.flipped)
         if not self.health.usable.all():
@@ -125,9 +125,9 @@ class Node:
     def _locate(self, found: Delays) -> list[Estimate]:
         measured, closure, closes = self._ranging(found)
         estimates = estimates_of(
-            self._locator.locate(measured),
+            self._solver.locate(measured),
             measured.heard,
-            self._locator.geometry.origin,
+            self._solver.geometry.origin,
             unbias=self._config.estimate.correct_bias,
         )
         for row in (~closes).nonzero()[0]:

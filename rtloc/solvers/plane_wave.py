@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from rtloc.arrays import Floats, Indices, Mask, Points, as_points, as_xy, inverse, quadratic_form
-from rtloc.candidates import UNIFORM_BEARING_VARIANCE, Candidates
-from rtloc.geometry import Geometry
-from rtloc.measurement import weight_of
+from rtloc.geometry.measurement import weight_of
+from rtloc.geometry.microphones import Geometry
+from rtloc.solvers.solutions import UNIFORM_BEARING_VARIANCE, Solutions
 
 TYPICAL_RANGE = 1.0
 """Metres. The wavefront's curvature at this range counts as error, since the range is unknown."""
@@ -41,7 +41,7 @@ class PlaneWave:
         noise: Floats,
         heard: Mask,
         critical: Callable[[Indices], Floats],
-    ) -> tuple[Candidates, Mask]:
+    ) -> tuple[Solutions, Mask]:
         """One direction (n, 1), or a line's two (n, 2), and the microphones that they rest on."""
         used, cov = heard.copy(), cov + self._slack
         quorum = np.maximum((heard.sum(1) + 1) // 2, 4)
@@ -88,10 +88,10 @@ class PlaneWave:
 
     def _candidates(
         self, heading: Points, chi2: Floats, variance: Floats, own: Floats
-    ) -> Candidates:
+    ) -> Solutions:
         never, each = np.zeros(heading.shape, bool), np.ones(heading.shape)
         no_cov = np.full((*heading.shape, 2, 2), np.nan)
-        return Candidates(
+        return Solutions(
             x=heading * self._geometry.far,
             chi2=chi2[:, None] * each,
             model=np.full(heading.shape, 0 if len(self._geometry) == 3 else -1),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtloc.arrays import TINY, Floats, Points, as_xy, dot
-from rtloc.geometry import Geometry
+from rtloc.geometry.microphones import Geometry
 
 MOST_STEPS = 40
 """A regular minimum takes three or four; one on a fold of the TDOA map takes dozens."""

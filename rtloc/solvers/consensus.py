@@ -8,10 +8,10 @@ from math import comb
 import numpy as np
 
 from rtloc.arrays import Floats, Indices, Mask, Points
-from rtloc.fusion.minimal import solve_triples
-from rtloc.fusion.refine import chi2_at, refine, residuals
-from rtloc.geometry import Geometry
-from rtloc.measurement import weight_of
+from rtloc.geometry.measurement import weight_of
+from rtloc.geometry.microphones import Geometry
+from rtloc.solvers.minimal import solve_triples
+from rtloc.solvers.refine import chi2_at, refine, residuals
 
 MOST_TRIPLES = 84
 """With half the microphones wrong, one triple in ten is clean, so that all of these fail for one

@@ -1,1 +1,0 @@
-"""Beyond the level triangle: uneven heights, lines, more microphones, and small boards."""

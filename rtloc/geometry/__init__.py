@@ -1,0 +1,1 @@
+"""Where the microphones are, where the source can be, and what is measured between them."""

@@ -1,0 +1,1 @@
+"""How audio enters the node."""

@@ -1,0 +1,1 @@
+"""The message format, its making, and its reading over ZeroMQ."""

@@ -1,0 +1,1 @@
+"""Renders varied rooms and fits the search's model to them: `make train`."""
