@@ -10,6 +10,8 @@ Indices: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[Any]
 Points: TypeAlias = NDArray[Any]
 """Points or vectors of the plane as complex numbers, x + iy: one array operation, not two."""
+Heights: TypeAlias = NDArray[Any] | float
+"""Metres over the source's plane."""
 
 TINY = 1e-300
 """Keeps 0 / 0 at 0 without disturbing any other quotient."""

@@ -27,7 +27,7 @@ class Node:
         self._config = config
         self._solver = solver_of(config)
         self._ranging = Ranging(config)
-        self._outbox = Outbox(config.name, tracking=config.tracking.enabled)
+        self._outbox = Outbox(config.name, self._solver.geometry, tracking=config.tracking.enabled)
         self._channels = list(enumerate(config.channels))
         self._inverted = [mic for mic, sign in enumerate(config.array.polarity or []) if sign < 0]
         self._position = self._dropped = 0
@@ -127,7 +127,7 @@ class Node:
         estimates = estimates_of(
             self._solver.locate(measured),
             measured.heard,
-            self._solver.geometry.origin,
+            self._solver.geometry,
             unbias=self._config.estimate.correct_bias,
         )
         for row in (~closes).nonzero()[0]:

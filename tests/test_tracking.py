@@ -3,6 +3,8 @@ from itertools import count
 import numpy as np
 import pytest
 
+from rtloc.arrays import as_xy
+from rtloc.tracking.kalman import State, predict, update
 from rtloc.tracking.tracker import CIRCLE, PLANE, Answer, Tracker
 from tests.rooms import (
     CHI2_95,
@@ -16,19 +18,33 @@ from tests.rooms import (
     voice,
 )
 
-NOISE, NONE = (1e-4, 0, 0, 1e-4), (0, 0, 0, 0)
+NOISE, NONE = 1e-4 * np.eye(2), np.zeros((2, 2))
 
 
 def follow(fixes, space=PLANE, noise=NOISE, systematic=NONE):
     tracker, reports = Tracker(space, count(1)), []
     for t, *places in fixes:
         reports += tracker.advance(t)
-        reports += tracker.add(t, [Answer(place, noise, systematic) for place in places])
-    return reports + tracker.advance(1e9)
+        reports += tracker.add(t, [Answer(as_xy(place), noise, systematic) for place in places])
+    return [
+        r._replace(place=complex(*r.place), twin=None if r.twin is None else complex(*r.twin))
+        for r in reports + tracker.advance(1e9)
+    ]
 
 
 def steadily(start, end, *places):
     return [(t, *places) for t in np.arange(start, end, 0.05)]
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3, 5])
+def test_the_filter_learns_a_velocity_in_any_dimension(dimensions):
+    velocity, noise = np.linspace(0.2, 1, dimensions), 1e-6 * np.eye(dimensions)
+    state = State.at(0 * velocity, noise, 1)
+    for t in np.arange(1, 40) * 0.03:
+        state = predict(state, 0.03, 2.5)
+        state = update(state, t * velocity - state.place, noise)
+    assert state.velocity == pytest.approx(velocity, rel=0.03)
+    assert np.linalg.eigvalsh(noise - state.place_cov).min() > 0
 
 
 def test_a_track_is_confirmed_coasts_through_a_pause_and_ends():
@@ -70,15 +86,15 @@ def test_history_chooses_between_two_answers_and_says_when_it_cannot():
 
 def test_a_bearing_track_crosses_zero():
     reports = follow(
-        [(t, (350 + 10 * t) % 360 + 0j) for t in np.arange(0, 2, 0.05)], CIRCLE, (1, 0, 0, 1)
+        [(t, (350 + 10 * t) % 360 + 0j) for t in np.arange(0, 2, 0.05)], CIRCLE, np.eye(2)
     )
     last = [report for report in reports if report.state == "active"][-1]
     assert (last.id, last.place.real % 360) == (1, pytest.approx(9.5, abs=0.5))
 
 
 def test_the_surveys_error_does_not_average_away():
-    reports = follow(steadily(0, 20, 0j), systematic=(4e-4, 0, 0, 4e-4))
-    assert 4e-4 < min(report.cov[0] for report in reports) < 5.5e-4
+    reports = follow(steadily(0, 20, 0j), systematic=4e-4 * np.eye(2))
+    assert 4e-4 < min(report.cov[0, 0] for report in reports) < 5.5e-4
 
 
 def test_a_walker_has_one_track_with_an_honest_covariance():

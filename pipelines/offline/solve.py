@@ -72,7 +72,7 @@ class _Rows:
         measured, closure = self._table.measurement_of(values)
         geometry, unbias = self._solver.geometry, self._config.estimate.correct_bias
         fixes = self._solver.locate(measured)
-        estimates = estimates_of(fixes, measured.heard, geometry.origin, unbias=unbias)
+        estimates = estimates_of(fixes, measured.heard, geometry, unbias=unbias)
         for line, estimate in zip(lines, estimates, strict=True):
             if estimate.kind == "rejected":
                 line["reason"] = estimate.fields["reason"]

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
@@ -13,9 +14,11 @@ from rtloc.config.presets import presets
 from rtloc.config.schema import Config
 from rtloc.config.text_files import read_text
 from rtloc.errors import InputError
+from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
 
 MOST_MEGABYTES = 1
+ABSURD_WIDTHS = 10
 
 
 def path_of(name: str) -> Path:
@@ -45,13 +48,29 @@ def config_of(tables: dict[str, Any], origin: str = "the configuration") -> Conf
         # A misspelt key also shows as a missing one; the spelling is the cause.
         first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
         raise InputError(f"{origin}: {_explain(first)}") from None
-    if config.source.region is not None:
+    for key, check in (("source.region", _check_region), ("source.height", _check_height)):
         try:
-            Region.of(config.source.region)
+            check(config)
         except InputError as error:
-            raise InputError(f"{origin}: source.region: {error}") from None
+            raise InputError(f"{origin}: {key}: {error}") from None
     config._origin = origin
     return config
+
+
+def _check_region(config: Config) -> None:
+    if config.source.region is not None:
+        Region.of(config.source.region)
+
+
+def _check_height(config: Config) -> None:
+    geometry = Geometry.of(config.array.mics, config.source.height)
+    if geometry.half_range and config.source.region:
+        width = max(np.ptp(config.source.region, axis=0).max(), geometry.aperture)
+        if (gap := abs(geometry.lifts).min() - geometry.half_range) > ABSURD_WIDTHS * width:
+            raise InputError(
+                f"the range begins {gap:.0f} m from the microphones, over a region {width:.3g} m "
+                "wide; give it in metres, from the same zero as their z"
+            )
 
 
 def _known_keys() -> list[str]:

@@ -4,7 +4,15 @@ from itertools import combinations
 from math import dist, sqrt
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 MOST_SENSORS = 512
 """For tables of arrival times. Audio has lower limits, in `rtloc.config.limits`."""
@@ -22,10 +30,14 @@ Channel = Annotated[int, Field(ge=0, lt=MOST_SENSORS)]
 
 
 class _Table(BaseModel):
+    """A TOML table, in which an unknown key is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 class Array(_Table):
+    """The microphones, and how they are wired."""
+
     mics: list[list[Number]]
     channels: list[Channel] | None = None
     position_std: Spread = 0.005
@@ -65,6 +77,8 @@ class Array(_Table):
 
 
 class Medium(_Table):
+    """What the sound travels through."""
+
     temperature: Annotated[Number, Field(ge=-80, le=100)] | None = None
     speed: Annotated[Number, Field(ge=50, le=20_000)] | None = None
     speed_std: Spread | None = None
@@ -77,18 +91,35 @@ class Medium(_Table):
 
 
 class Source(_Table):
-    height: Number | None = None
+    """Where the source can be."""
+
+    height: Number | tuple[Number, Number] | None = None
     region: Annotated[list[tuple[Number, Number]], Field(max_length=1000)] | None = None
+
+    @field_validator("height", mode="wrap")
+    @classmethod
+    def _one_or_two(cls, height: object, check: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return check(height)
+        except ValidationError:
+            raise ValueError(
+                f"{str(height)[:40]} is no height; give one number or [low, high], in metres"
+            ) from None
 
 
 class Capture(_Table):
+    """The sound card."""
+
     device: str | None = None
     sample_rate: Annotated[int, Field(ge=LOWEST_RATE, le=HIGHEST_RATE)] | None = None
     device_channels: Annotated[int, Field(ge=1, le=MOST_CHANNELS)] | None = None
 
 
 class Detection(_Table):
+    """What counts as a sound."""
+
     band: tuple[Spread, Spread] | None = None
+    confidence: Annotated[Number, Field(ge=0, le=1)] = 0.85
 
     @field_validator("band")
     @classmethod
@@ -99,18 +130,26 @@ class Detection(_Table):
 
 
 class Gate(_Table):
+    """The χ² test."""
+
     significance: Annotated[Number, Field(gt=0, lt=1)] = 0.05
 
 
 class Estimate(_Table):
+    """What is done to a position before it is published."""
+
     correct_bias: bool = False
 
 
 class Tracking(_Table):
+    """Whether fixes are joined into tracks."""
+
     enabled: bool = True
 
 
 class Config(_Table):
+    """A whole configuration, with the values that follow from it."""
+
     name: str = "rtloc"
     array: Array
     medium: Medium = Field(default_factory=Medium)

@@ -5,11 +5,11 @@ from math import degrees, isfinite, sqrt
 
 import numpy as np
 
-from rtloc.arrays import Floats, bearing_of
+from rtloc.arrays import Floats, Mask, bearing_of
+from rtloc.geometry.microphones import Geometry
 from rtloc.messages.types import Fields
 from rtloc.paper.triangle import MODELS
-from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, Fixes
-from rtloc.tracking.kalman import Block, plus
+from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, VAGUEST_ELEVATION, Fixes
 from rtloc.tracking.tracker import Answer, Report
 
 MODEL_NAMES = (*MODELS, None)
@@ -18,6 +18,8 @@ SQUARE_DEGREES = degrees(1) ** 2
 
 @dataclass(slots=True)
 class Estimate:
+    """A position, a bearing or a rejection, before it is numbered and stamped."""
+
     kind: str
     """The message's type."""
     fields: Fields
@@ -30,88 +32,110 @@ def rejection(reason: str, chi2: float | None = None, tau: object = None) -> Est
     return Estimate("rejected", {"reason": reason, "chi2": known, "tau": tau}, [])
 
 
-def estimates_of(fixes: Fixes, heard: Floats, origin: complex, *, unbias: bool) -> list[Estimate]:
-    found, shape = fixes.solutions, fixes.counted.shape
-    x = found.x + origin - found.bias * found.trusted if unbias else found.x + origin
-    columns = (
-        *(fixes.counted, found.finite, found.ranged, x, found.chi2, found.model),
-        *(found.cov.reshape(*shape, 4), found.noise_cov.reshape(*shape, 4)),
-        *(bearing_of(found.x), found.bearing_variance, found.bearing_noise),
-    )
+def estimates_of(fixes: Fixes, heard: Mask, geometry: Geometry, *, unbias: bool) -> list[Estimate]:
+    found = fixes.solutions
+    x = found.x + geometry.origin - found.bias * (found.trusted & unbias)
+    columns = {"x": x, "z": found.z + geometry.plane, "bearing": bearing_of(found.x)}
+    table = {key: column.tolist() for key, column in (vars(found) | columns).items()}
     tau, tau_cov = fixes.tau, fixes.tau_cov
     if not heard.all():
         known = heard[:, 1:] & heard[:, :1]
         tau = np.where(known, tau, np.array(None))
         tau_cov = np.where(known[:, :, None] & known[:, None], tau_cov, np.array(None))
-    per_fix = (fixes.outcome, tau, tau_cov, fixes.used, found.bias[:, 0], found.trusted[:, 0])
 
     estimates = []
-    for outcome, differences, spread, used, bias, trusted, *candidates in zip(
-        *(column.tolist() for column in (*per_fix, *columns)), strict=True
-    ):
+    for row, outcome in enumerate(fixes.outcome.tolist()):
         if outcome > BEARING:
-            estimates.append(rejection(OUTCOMES[outcome], candidates[4][0], differences))
+            estimates.append(rejection(OUTCOMES[outcome], table["chi2"][row][0], tau[row].tolist()))
             continue
-        options, answers = [], []
-        for counted, finite, ranged, at, chi2, model, cov, noise, bearing, total, own in zip(
-            *candidates, strict=True
-        ):
-            if not counted:
-                continue
-            options.append(
-                {
-                    "x": at.real if finite else None,
-                    "y": at.imag if finite else None,
-                    "cov": [cov[:2], cov[2:]] if finite else None,
-                    "chi2": chi2,
-                    "model": MODEL_NAMES[model],
-                    "bearing": bearing,
-                    "bearing_std": degrees(sqrt(abs(total))),
-                }
-            )
-            if outcome == BEARING:
-                answers.append(Answer(bearing, _angular(own), _angular(total - own)))
-            elif ranged:
-                answers.append(Answer(at, noise, plus(cov, noise, -1)))
-        best, *alternatives = options
+        counted = fixes.counted[row].nonzero()[0].tolist()
+        solutions = [{key: column[row][k] for key, column in table.items()} for k in counted]
+        first, (best, *alternatives) = solutions[0], map(_option, solutions)
         if outcome == POSITION:
-            best["bias"], best["trusted"] = [bias.real, bias.imag], trusted
+            best |= {"bias": [first["bias"].real, first["bias"].imag], "trusted": first["trusted"]}
+            answers = [_place_answer(solution) for solution in solutions if solution["ranged"]]
         else:
             best = {key: best[key] for key in ("bearing", "bearing_std", "chi2")}
-            best["origin"] = [origin.real, origin.imag]
+            best["origin"] = [geometry.origin.real, geometry.origin.imag]
+            best |= _elevation(degrees(first["elevation"]), first["elevation_variance"])
+            answers = [_direction_answer(solution) for solution in solutions]
         best["ambiguous"], best["alternatives"] = bool(alternatives), alternatives
-        best["tau"], best["tau_cov"] = differences, spread
-        best["used"] = [mic for mic, is_used in enumerate(used) if is_used]
+        best["tau"], best["tau_cov"] = tau[row].tolist(), tau_cov[row].tolist()
+        best["used"] = fixes.used[row].nonzero()[0].tolist()
         estimates.append(Estimate(OUTCOMES[outcome], best, answers))
     return estimates
 
 
-def _angular(variance: float) -> Block:
-    return abs(variance) * SQUARE_DEGREES, 0.0, 0.0, abs(variance) * SQUARE_DEGREES
-
-
-def track_fields(report: Report) -> Fields:
-    _, number, state, place, velocity, (xx, xy, _, yy), twin = report
-    return {
-        "id": number,
-        "x": place.real,
-        "y": place.imag,
-        "vx": velocity.real,
-        "vy": velocity.imag,
-        "cov": [[xx, xy], [xy, yy]],
-        "state": state,
-        "ambiguous": twin is not None,
-        "twin": None if twin is None else [twin.real, twin.imag],
+def _option(solution: Fields) -> Fields:
+    """`solution` holds one value for each field of `Solutions`, as do those below."""
+    place = {
+        "x": solution["x"].real,
+        "y": solution["x"].imag,
+        "z": solution["z"],
+        "cov": solution["cov"],
+        "z_std": sqrt(solution["z_variance"]),
+    }
+    return (place if solution["finite"] else dict.fromkeys(place)) | {
+        "chi2": solution["chi2"],
+        "model": MODEL_NAMES[solution["model"]],
+        "bearing": solution["bearing"],
+        "bearing_std": degrees(sqrt(abs(solution["bearing_variance"]))),
     }
 
 
-def bearing_track_fields(report: Report) -> Fields:
+def _elevation(angle: float, radians_squared: float) -> Fields:
+    if radians_squared < VAGUEST_ELEVATION**2:
+        return {"elevation": angle, "elevation_std": degrees(sqrt(radians_squared))}
+    return {"elevation": None, "elevation_std": None}
+
+
+def _place_answer(solution: Fields) -> Answer:
+    def with_height(cov: list[list[float]], z_variance: float) -> Floats:
+        return np.array([[*cov[0], 0], [*cov[1], 0], [0, 0, z_variance + 1e-12]])
+
+    noise = with_height(solution["noise_cov"], solution["z_noise"])
+    place = np.array([solution["x"].real, solution["x"].imag, solution["z"]])
+    return Answer(place, noise, with_height(solution["cov"], solution["z_variance"]) - noise)
+
+
+def _direction_answer(solution: Fields) -> Answer:
+    """An elevation that the array cannot tell is tracked as level, give or take a radian."""
+    known = isfinite(solution["elevation"])
+    elevation, doubt = (solution["elevation"], solution["elevation_variance"]) if known else (0, 1)
+    total, noise = abs(solution["bearing_variance"]), abs(solution["bearing_noise"])
+    return Answer(
+        np.array([solution["bearing"], degrees(elevation)]),
+        np.diag([noise, doubt / 2]) * SQUARE_DEGREES,
+        np.diag([abs(total - noise), doubt / 2]) * SQUARE_DEGREES,
+    )
+
+
+def track_fields(report: Report, geometry: Geometry) -> Fields:
+    (x, y, z), (vx, vy, _), cov = (a.tolist() for a in (report.place, report.velocity, report.cov))
+    return {
+        "id": report.id,
+        "x": x,
+        "y": y,
+        "z": z if geometry.half_range else geometry.plane,
+        "vx": vx,
+        "vy": vy,
+        "cov": [cov[0][:2], [cov[0][1], cov[1][1]]],
+        "z_std": sqrt(abs(cov[2][2])) if geometry.half_range else 0.0,
+        "state": report.state,
+        "ambiguous": report.twin is not None,
+        "twin": None if report.twin is None else report.twin[:2].tolist(),
+    }
+
+
+def bearing_track_fields(report: Report, _geometry: Geometry) -> Fields:
+    (bearing, elevation), variances = report.place.tolist(), abs(report.cov.diagonal()).tolist()
     return {
         "id": report.id,
         # Twice, since a tiny negative angle comes out of the first as 360.
-        "bearing": report.place.real % 360 % 360,
-        "bearing_std": sqrt(report.cov[0]),
+        "bearing": bearing % 360 % 360,
+        "bearing_std": sqrt(variances[0]),
+        **_elevation(min(max(elevation, -90.0), 90.0), variances[1] / SQUARE_DEGREES),
         "state": report.state,
         "ambiguous": report.twin is not None,
-        "twin": None if report.twin is None else report.twin.real,
+        "twin": None if report.twin is None else float(report.twin[0]),
     }

@@ -3,6 +3,7 @@
 from collections import Counter
 from itertools import count
 
+from rtloc.geometry.microphones import Geometry
 from rtloc.messages.fields import Estimate, bearing_track_fields, track_fields
 from rtloc.messages.types import VERSION, Fields
 from rtloc.tracking.tracker import CIRCLE, PLANE, Report, Tracker
@@ -11,8 +12,10 @@ TRACKS = {"position": ("track", track_fields), "bearing": ("bearing_track", bear
 
 
 class Outbox:
-    def __init__(self, name: str, *, tracking: bool) -> None:
-        self._name = name
+    """Collects messages until they are taken. Neither of their times runs backwards."""
+
+    def __init__(self, name: str, geometry: Geometry, *, tracking: bool) -> None:
+        self._name, self._geometry = name, geometry
         ids = count(1)
         trackers = {"position": Tracker(PLANE, ids), "bearing": Tracker(CIRCLE, ids)}
         self._trackers = trackers if tracking else {}
@@ -67,4 +70,4 @@ class Outbox:
 
     def _post_track(self, kind: str, report: Report) -> None:
         topic, fields_of = TRACKS[kind]
-        self.post(topic, report.t, fields_of(report))
+        self.post(topic, report.t, fields_of(report, self._geometry))

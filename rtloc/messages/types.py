@@ -13,6 +13,8 @@ DEFAULT_ENDPOINT = "tcp://127.0.0.1:9872"
 
 @dataclass(frozen=True, kw_only=True)
 class Message:
+    """What every message has. `t` is in seconds into the audio, and `timestamp` in Unix time."""
+
     v: int
     type: str
     node: str
@@ -23,6 +25,8 @@ class Message:
 
 @dataclass(frozen=True, kw_only=True)
 class Alternative:
+    """Another answer that fits as well. At infinity it has only a bearing."""
+
     x: float | None
     y: float | None
     cov: Matrix | None
@@ -30,10 +34,14 @@ class Alternative:
     bearing_std: float | None = None
     chi2: float | None = None
     model: str | None = None
+    z: float | None = None
+    z_std: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Estimate(Message):
+    """What positions and bearings share."""
+
     bearing: float
     bearing_std: float
     chi2: float
@@ -42,25 +50,36 @@ class _Estimate(Message):
     tau: list[float | None]
     tau_cov: list[list[float | None]]
     used: list[int] | None = None
+    confidence: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Position(_Estimate):
+    """An accepted estimate with a range, in metres."""
+
     x: float
     y: float
     cov: Matrix
     model: str | None
     bias: list[float] | None
     trusted: bool
+    z: float | None = None
+    z_std: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bearing(_Estimate):
+    """An accepted estimate without a range, in degrees from `origin`."""
+
     origin: list[float]
+    elevation: float | None = None
+    elevation_std: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rejected(Message):
+    """A sound that gave no estimate, and why."""
+
     reason: str
     chi2: float | None = None
     tau: list[float | None] | None = None
@@ -68,6 +87,8 @@ class Rejected(Message):
 
 @dataclass(frozen=True, kw_only=True)
 class _Followed(Message):
+    """What both kinds of track share."""
+
     id: int
     state: str
     ambiguous: bool = False
@@ -75,23 +96,33 @@ class _Followed(Message):
 
 @dataclass(frozen=True, kw_only=True)
 class Track(_Followed):
+    """A source followed through its positions."""
+
     x: float
     y: float
     vx: float
     vy: float
     cov: Matrix
     twin: list[float] | None = None
+    z: float | None = None
+    z_std: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class BearingTrack(_Followed):
+    """A source followed through its bearings."""
+
     bearing: float
     bearing_std: float
     twin: float | None = None
+    elevation: float | None = None
+    elevation_std: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
+    """One microphone's level in dBFS, and its health."""
+
     channel: int
     level: float | None
     peak: float | None
@@ -100,6 +131,8 @@ class Channel:
 
 @dataclass(frozen=True, kw_only=True)
 class Status(Message):
+    """The node's state, sent once a second."""
+
     state: str
     mics: Matrix
     region: Matrix | None
@@ -111,6 +144,7 @@ class Status(Message):
     dropped_samples: int
     load: float | None
     latency: float | None
+    height: list[float] | None = None
 
 
 TYPES: dict[str, type[Message]] = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtloc.arrays import TINY, Floats, Mask, Points, as_xy, inverse
+from rtloc.arrays import TINY, Floats, Heights, Mask, Points, as_xy, inverse
 from rtloc.geometry.microphones import Geometry
 
 TRUSTED_REMAINDER = 0.1
@@ -27,8 +27,8 @@ class Linearisation:
     """The Fisher matrix G = JᵀΣ⁻¹J, (..., 2, 2). Its inverse is the covariance (36)."""
 
     @classmethod
-    def at(cls, geometry: Geometry, x: Points, weight: Floats) -> Linearisation:
-        gradients, ranges = geometry.gradients(x)
+    def at(cls, geometry: Geometry, x: Points, weight: Floats, z: Heights = 0.0) -> Linearisation:
+        gradients, ranges = geometry.gradients(x, z)
         # The weight ignores a common offset, but taking it out first saves digits far away.
         jacobian = as_xy(gradients - gradients[..., :1])
         weighted = weight @ jacobian

@@ -39,6 +39,8 @@ def distinct(found: Solutions, counted: Mask) -> Mask:
     """`counted` without the candidates that repeat an earlier one."""
     gap = found.x[:, :, None] - found.x[:, None]
     holds = quadratic_form(inverse(found.cov)[:, :, None], gap) < REACH_SIGMAS**2
+    z_variance = found.z_variance[:, :, None] + found.z_variance[:, None]
+    holds &= (found.z[:, :, None] - found.z[:, None]) ** 2 <= REACH_SIGMAS**2 * z_variance
     turn = np.angle(found.x[:, :, None] * found.x[:, None].conjugate())
     variance = found.bearing_variance[:, :, None] + found.bearing_variance[:, None]
     unranged = ~found.ranged[:, :, None] & ~found.ranged[:, None]

@@ -1,6 +1,6 @@
 """Positions from an array of delays, for any array of microphones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,12 @@ from rtloc.errors import InputError
 from rtloc.geometry.measurement import Measurement
 from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
-from rtloc.solvers.batches import BATCH_ROWS, flatten_measurements, in_batches
-from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, Solver
+from rtloc.solvers.batches import flatten_measurements, in_batches
+from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, VAGUEST_ELEVATION, Solver
+
+
+def _unknown() -> Floats:
+    return np.array(np.nan)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,12 @@ class Locations:
     alternative_bearing: Floats
     used: Mask
     """(..., microphones): those that the estimate rests on."""
+    z: Floats = field(default_factory=_unknown)
+    z_std: Floats = field(default_factory=_unknown)
+    alternative_z: Floats = field(default_factory=_unknown)
+    elevation: Floats = field(default_factory=_unknown)
+    """Of a bearing, in degrees above the horizontal."""
+    elevation_std: Floats = field(default_factory=_unknown)
 
 
 def locate(
@@ -43,15 +53,15 @@ def locate(
     *,
     sigma: float | None = None,
     cov: ArrayLike | None = None,
-    height: float | None = None,
+    height: ArrayLike | None = None,
     region: ArrayLike | None = None,
     position_std: float = 0.0,
     significance: float = 0.05,
 ) -> Locations:
     """Locate sources from range differences to microphone 0, `tau` (..., N - 1) in metres.
 
-    `mics` is (N, 2) or (N, 3). Give the noise of `tau` as `sigma` (Σ = σ²I) or as `cov`. The other
-    options are those of a node's configuration.
+    `mics` is (N, 2) or (N, 3). Give the noise of `tau` as `sigma` (Σ = σ²I) or as `cov`. `height` is the
+    source's z, or a range (low, high). The other options are those of a node's configuration.
 
     >>> found = locate([[0.0, 0.0], [3.0, 0.0]], [[0, 0], [2, 0], [2, 2]], sigma=0.005)
     >>> found.outcome.tolist(), found.xy[0].round(3).tolist()
@@ -66,7 +76,7 @@ def locate(
     return in_batches(
         lambda rows: locations_of(solver, Measurement.of_tau(flat_tau[rows], flat_cov[rows])),
         shape,
-        BATCH_ROWS if len(geometry) == 3 else BATCH_ROWS // len(geometry),
+        solver.batch_rows,
     )
 
 
@@ -77,6 +87,9 @@ def locations_of(solver: Solver, measured: Measurement) -> Locations:
     ambiguous = fixes.counted.sum(1) > 1
     second = rows, (fixes.counted.cumsum(1) > 1).argmax(1)
     xy = as_xy(found.x + solver.geometry.origin)
+
+    z = found.z + solver.geometry.plane
+    aimed = (fixes.outcome == BEARING) & (found.elevation_variance[:, 0] < VAGUEST_ELEVATION**2)
 
     def where(exists: Mask, values: Floats) -> Floats:
         return np.where(exists.reshape(-1, *[1] * (values.ndim - 1)), values, np.nan)
@@ -94,4 +107,9 @@ def locations_of(solver: Solver, measured: Measurement) -> Locations:
         alternative_xy=where(ambiguous & found.ranged[second], xy[second]),
         alternative_bearing=where(ambiguous, bearing_of(found.x[second])),
         used=fixes.used,
+        z=where(placed, z[:, 0]),
+        z_std=where(placed, np.sqrt(found.z_variance[:, 0])),
+        alternative_z=where(ambiguous & found.ranged[second], z[second]),
+        elevation=where(aimed, np.degrees(found.elevation[:, 0])),
+        elevation_std=where(aimed, np.degrees(np.sqrt(found.elevation_variance[:, 0]))),
     )

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rtloc.arrays import TINY, Floats, Indices, Points, dot
+from rtloc.arrays import TINY, Floats, Heights, Indices, Points, dot
 from rtloc.geometry.microphones import Geometry
 
 
-def solve_triples(geometry: Geometry, triples: Indices, ranges: Floats) -> Points:
+def solve_triples(geometry: Geometry, triples: Indices, ranges: Floats, z: Heights = 0.0) -> Points:
     """Both solutions, (..., 2), for microphones `triples` (..., 3) with `ranges` (..., 3).
 
     Two range differences are two planes in (x, y, r), with r the range to the first microphone.
@@ -14,10 +14,13 @@ def solve_triples(geometry: Geometry, triples: Indices, ranges: Floats) -> Point
     nearest point stands in, and a root of negative range gives way to a far point. Neither of
     those fits exactly: they are starts for `refine`.
     """
-    mics, lifts = geometry.points[triples], geometry.lifts[triples] ** 2
+    mics, lifts = (
+        geometry.points[triples],
+        (geometry.lifts[triples] - np.asarray(z)[..., None]) ** 2,
+    )
     sides, tau = mics[..., 1:] - mics[..., :1], ranges[..., 1:] - ranges[..., :1]
     level = (dot(sides, sides) + lifts[..., 1:] - lifts[..., :1] - tau**2) / 2
-    (s1, s2), (t1, t2), (l1, l2) = (np.moveaxis(a, -1, 0) for a in (sides, tau, level))
+    (s1, s2), (t1, t2), (l1, l2) = ((a[..., 0], a[..., 1]) for a in (sides, tau, level))
 
     # The cross product of the planes' normals (s, t), and the line's point nearest the origin.
     along, rise = 1j * (t1 * s2 - t2 * s1), (s1.conjugate() * s2).imag
@@ -33,6 +36,8 @@ def solve_triples(geometry: Geometry, triples: Indices, ranges: Floats) -> Point
     stable = -(b + np.copysign(np.sqrt(np.maximum(discriminant, 0)), b))
     first = stable / a
     steps = np.stack([first, np.where(discriminant > 0, c / stable, first)], -1)
+    # Each root keeps its place as z varies, even where b changes sign.
+    steps = np.where(np.signbit(b)[..., None], steps[..., ::-1], steps)
     x = foot[..., None] + steps * along[..., None]
     behind = foot_range[..., None] + steps * rise[..., None] < -tau.min(-1, initial=0)[..., None]
     x = np.where(np.isfinite(x), x, geometry.far * np.array([1, -1]) * (along[..., None] + 1e-100))

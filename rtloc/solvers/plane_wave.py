@@ -15,6 +15,7 @@ THIN = 0.05
 """An array narrower than this share of its length counts as a line."""
 LINE_SHORTENING = 0.1
 """A line cannot tell elevation from bearing. Sources 25° off its plane shorten delays by this."""
+ELEVATIONS = np.radians(np.arange(-89.75, 90, 0.5))
 
 
 class PlaneWave:
@@ -29,10 +30,24 @@ class PlaneWave:
         _, (length, width), axes = np.linalg.svd(xy, full_matrices=False)
         self._is_line = width < THIN * length
         self._axis = complex(*axes[0])
+        across, rise = xy @ axes[1], geometry.lifts - geometry.lifts.mean()
         self._design = -xy @ axes[:1].T if self._is_line else -xy
-        unknown = [geometry.lifts - geometry.lifts.mean(), xy @ axes[1] * self._is_line]
+        # Heights that follow the plan, as on a tilted board, mimic a horizontal direction.
+        upright = rise - self._design @ np.linalg.lstsq(self._design, rise)[0]
+        self._is_level = bool(np.linalg.norm(upright) < THIN * length)
+        self._is_upright = self._is_line and not self._is_level
+        self._rise = rise
+        if self._is_upright:
+            self._design = np.column_stack([self._design, -rise])
+        unknown = [rise * (not self._is_upright), across * self._is_line]
         curvature = abs(geometry.points) ** 2 / (4 * TYPICAL_RANGE)
         self._slack = sum(np.outer(part, part) for part in unknown) + np.diag(curvature**2)
+        self._curvature = np.diag(curvature**2)
+
+        low, high = np.array([-1, 1]) * geometry.half_range - geometry.lifts.mean()
+        below = high < -1e-9 or (low < 0 and high < 1e-9 and geometry.half_range > 0)
+        one_side = ELEVATIONS[ELEVATIONS < 0] if below else ELEVATIONS[ELEVATIONS > 0]
+        self._elevations = one_side if self._is_level else ELEVATIONS
 
     def fit(
         self,
@@ -43,13 +58,13 @@ class PlaneWave:
         critical: Callable[[Indices], Floats],
     ) -> tuple[Solutions, Mask]:
         """One direction (n, 1), or a line's two (n, 2), and the microphones that they rest on."""
-        used, cov = heard.copy(), cov + self._slack
+        used, exact, cov = heard.copy(), cov + self._curvature, cov + self._slack
         quorum = np.maximum((heard.sum(1) + 1) // 2, 4)
         while True:
             weight = weight_of(cov, used)
             weighted = weight @ self._design
             information = self._design.T @ weighted
-            u_cov = 1 / information if self._is_line else inverse(information)
+            u_cov = 1 / information if information.shape[-1] == 1 else inverse(information)
             back = u_cov @ weighted.mT
             u = back @ ranges[:, :, None]
             residual = ranges[:, :, None] - self._design @ u
@@ -62,7 +77,26 @@ class PlaneWave:
             used[again, np.where(used, blame, -1)[again].argmax(1)] = False
         read = self._along_line if self._is_line else self._in_plane
         heading, excess, variance, own = read(u[:, :, 0], u_cov, back @ noise @ back.mT)
-        return self._candidates(heading, chi2 + excess, variance, own), used
+        elevation = self._elevation(heading[:, 0], ranges, exact, used)
+        return self._solutions(heading, chi2 + excess, used, variance, own, *elevation), used
+
+    def _elevation(
+        self, heading: Points, ranges: Floats, cov: Floats, used: Mask
+    ) -> tuple[Floats, Floats]:
+        """The mean and variance of the elevation's likelihood along each bearing, (n,)."""
+        if self._is_line and self._is_level:
+            return np.full(len(ranges), np.nan), np.full(len(ranges), np.nan)
+        turned = self._geometry.points * heading.conjugate()[:, None]
+        # An error of the bearing moves the ranges sideways; it must not pass for elevation.
+        weight = weight_of(cov + turned.imag[:, :, None] * turned.imag[:, None], used)
+        terms = np.stack([ranges, turned.real, np.broadcast_to(self._rise, ranges.shape)], 1)
+        angles = self._elevations
+        misfit = np.array([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
+        chi2 = ((terms @ weight @ terms.mT @ misfit) * misfit).sum(1)
+        likelihood = np.exp((chi2.min(1, keepdims=True) - chi2) / 2) * np.cos(angles)
+        likelihood /= likelihood.sum(1, keepdims=True)
+        mean = likelihood @ angles
+        return mean, abs(likelihood @ angles**2 - mean**2) + (angles[1] - angles[0]) ** 2 / 12
 
     def _in_plane(
         self, u: Floats, u_cov: Floats, u_noise: Floats
@@ -78,29 +112,50 @@ class PlaneWave:
     def _along_line(
         self, u: Floats, u_cov: Floats, u_noise: Floats
     ) -> tuple[Points, Floats, Floats, Floats]:
-        excess = np.maximum(abs(u[:, 0]) - 1, 0) ** 2 / u_cov[:, 0, 0]
-        cosine = np.clip(u[:, 0], -1, 1)
+        if self._is_upright:
+            length = np.linalg.norm(u, axis=1) + 1e-100
+            excess = np.maximum(length - 1, 0) ** 2 / quadratic_form(u_cov, as_points(u) / length)
+            level = np.sqrt(np.maximum(1 - u[:, 1] ** 2, u_cov[:, 1, 1]))
+            cosine = np.clip(u[:, 0] / level, -1, 1)
+            slope = (1 + 1j * cosine * u[:, 1] / level) / level
+            total, own = quadratic_form(u_cov, slope), quadratic_form(u_noise, slope)
+        else:
+            excess = np.maximum(abs(u[:, 0]) - 1, 0) ** 2 / u_cov[:, 0, 0]
+            cosine = np.clip(u[:, 0], -1, 1)
+            total, own = u_cov[:, 0, 0] + (LINE_SHORTENING * cosine) ** 2, u_noise[:, 0, 0]
         sine = np.sqrt(1 - cosine**2)
         heading = (cosine[:, None] + sine[:, None] * np.array([1j, -1j])) * self._axis
         # The second term of each divisor keeps the angle's variance finite at the line's ends.
-        total, own = u_cov[:, 0, 0] + (LINE_SHORTENING * cosine) ** 2, u_noise[:, 0, 0]
         return heading, excess, total / (sine**2 + total**0.5), own / (sine**2 + total**0.5)
 
-    def _candidates(
-        self, heading: Points, chi2: Floats, variance: Floats, own: Floats
+    def _solutions(
+        self,
+        heading: Points,
+        chi2: Floats,
+        used: Mask,
+        variance: Floats,
+        own: Floats,
+        elevation: Floats,
+        elevation_variance: Floats,
     ) -> Solutions:
         never, each = np.zeros(heading.shape, bool), np.ones(heading.shape)
         no_cov = np.full((*heading.shape, 2, 2), np.nan)
         return Solutions(
             x=heading * self._geometry.far,
+            z=0 * each,
             chi2=chi2[:, None] * each,
-            model=np.full(heading.shape, 0 if len(self._geometry) == 3 else -1),
+            freedom=np.broadcast_to(used.sum(1, keepdims=True) - 3, heading.shape),
+            model=np.full(heading.shape, -1),
             finite=never,
             ranged=never,
             cov=no_cov,
             noise_cov=no_cov,
+            z_variance=0 * each,
+            z_noise=0 * each,
             bias=0 * heading,
             trusted=never,
             bearing_variance=np.fmin(variance, UNIFORM_BEARING_VARIANCE)[:, None] * each,
             bearing_noise=np.fmin(own, UNIFORM_BEARING_VARIANCE)[:, None] * each,
+            elevation=elevation[:, None] * each,
+            elevation_variance=elevation_variance[:, None] * each,
         )

@@ -9,6 +9,7 @@ import numpy as np
 from rtloc.arrays import (
     TINY,
     Floats,
+    Heights,
     Indices,
     Mask,
     Points,
@@ -34,7 +35,11 @@ class Solutions:
     """Each field is (n, K, ...): K solutions of n measurements, relative to the centroid."""
 
     x: Points
+    z: Floats
+    """Over the geometry's plane."""
     chi2: Floats
+    freedom: Indices
+    """The degrees of freedom of `chi2`."""
     model: Indices
     """An index into MODELS, or -1."""
     finite: Mask
@@ -42,12 +47,17 @@ class Solutions:
     cov: Floats
     noise_cov: Floats
     """The part of `cov` that differs from one measurement to the next."""
+    z_variance: Floats
+    z_noise: Floats
     bias: Points
     trusted: Mask
     bearing_variance: Floats
     """In rad²."""
     bearing_noise: Floats
     """The part of `bearing_variance` that differs from one measurement to the next."""
+    elevation: Floats
+    """In radians; NaN where the array cannot tell."""
+    elevation_variance: Floats
 
     def reordered(self, order: Indices) -> Solutions:
         rows = np.arange(len(order))[:, None]
@@ -55,10 +65,10 @@ class Solutions:
 
 
 def describe(
-    geometry: Geometry, x: Points, chi2: Floats, model: Indices, weight: Floats, noise: Floats
+    geometry: Geometry, x: Points, chi2: Floats, weight: Floats, noise: Floats, z: Heights = 0.0
 ) -> Solutions:
-    """Attach G⁻¹, the bias and the bearing's variance to solutions (n, K)."""
-    local = Linearisation.at(geometry, x, weight[:, None])
+    """Attach G⁻¹, the bias and the bearing's variance to solutions (n, K) in exact planes."""
+    local = Linearisation.at(geometry, x, weight[:, None], z)
     distance = abs(x) + 1e-100
     finite = distance < 0.999 * geometry.far
     information, regular = _regularised(local, weight[:, None], finite)
@@ -67,21 +77,33 @@ def describe(
     back = cov @ local.weighted.mT
     noise_cov = np.where(regular[..., None, None], back @ noise[:, None] @ back.mT, cov)
 
-    spread = cov[..., 0, 0] + cov[..., 1, 1]
-    across = 1j * x / distance**2
+    across, zero = 1j * x / distance**2, np.zeros(x.shape)
+    microphones = (weight.diagonal(0, 1, 2) > 0).sum(1, keepdims=True)
     return Solutions(
         x=x,
+        z=zero + z,
         chi2=chi2,
-        model=model,
+        freedom=np.broadcast_to(microphones - 3, x.shape),
+        model=np.full(x.shape, -1),
         finite=finite,
-        ranged=finite & (spread < (RANGE_SPREAD * np.maximum(distance, geometry.aperture)) ** 2),
+        ranged=finite & has_range(geometry, x, cov),
         cov=cov,
         noise_cov=noise_cov,
+        z_variance=zero,
+        z_noise=zero,
         bias=np.where(regular, as_points(bias), 0),
         trusted=trusted & regular,
         bearing_variance=np.fmin(quadratic_form(cov, across), UNIFORM_BEARING_VARIANCE),
         bearing_noise=np.fmin(quadratic_form(noise_cov, across), UNIFORM_BEARING_VARIANCE),
+        elevation=zero + np.nan,
+        elevation_variance=zero + np.nan,
     )
+
+
+def has_range(geometry: Geometry, x: Points, cov: Floats) -> Mask:
+    scale = np.maximum(abs(x), geometry.aperture)
+    ranged: Mask = cov[..., 0, 0] + cov[..., 1, 1] < (RANGE_SPREAD * scale) ** 2
+    return ranged
 
 
 def _regularised(local: Linearisation, weight: Floats, finite: Mask) -> tuple[Floats, Mask]:

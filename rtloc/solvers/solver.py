@@ -1,6 +1,6 @@
 """From measurements to the answers that a node publishes, for any array."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,9 @@ from rtloc.paper.gate import critical_value
 from rtloc.paper.mle import restricted_mles
 from rtloc.paper.triangle import Triangle
 from rtloc.solvers.admission import distinct, in_region, touches_region
+from rtloc.solvers.batches import BATCH_ROWS
 from rtloc.solvers.consensus import fit_by_consensus
+from rtloc.solvers.heights import fit_over_heights
 from rtloc.solvers.plane_wave import PlaneWave
 from rtloc.solvers.solutions import Solutions, describe
 
@@ -26,12 +28,16 @@ shortens the delays just as coming closer would."""
 CONFINED_APERTURES = 2.0
 """A region this tight, such as a touch surface, vouches for the source being in the plane."""
 VAGUEST_BEARING = np.radians(45)
+VAGUEST_ELEVATION = np.radians(20)
+"""Nearly the deviation of an elevation that could be anything on one side of the array."""
 NOISIEST_BEARING = np.radians(8)
 """Noise beyond this puts one bearing in twenty over 15° off."""
 
 
 @dataclass(frozen=True)
 class Fixes:
+    """What became of n measurements."""
+
     outcome: Indices
     """(n,), into OUTCOMES."""
     solutions: Solutions
@@ -46,6 +52,8 @@ class Fixes:
 
 @dataclass(frozen=True, eq=False)
 class Solver:
+    """Fits a measurement, gates it, and chooses among its solutions."""
+
     geometry: Geometry
     region: Region | None = None
     """Relative to the geometry's origin."""
@@ -60,6 +68,13 @@ class Solver:
         if aperture >= SMALL_APERTURE or self.region is None:
             return aperture >= SMALL_APERTURE
         return bool(abs(self.region.corners).max() <= CONFINED_APERTURES * aperture)
+
+    @property
+    def batch_rows(self) -> int:
+        """How many measurements to solve at once."""
+        work = 1 if len(self.geometry) == 3 else len(self.geometry)
+        work *= max(len(self.geometry) // 16, 1) * (8 if self.geometry.half_range else 1)
+        return max(BATCH_ROWS // work, 1)
 
     @cached_property
     def triangle(self) -> Triangle | None:
@@ -91,21 +106,27 @@ class Solver:
         """Each measurement must have been heard by three microphones or more."""
         cov = self.total_cov(measured)
         tau, tau_cov = to_tau(measured.ranges, cov)
-        if self.gives_range:
-            found, used = self._in_the_plane(measured, cov, tau, tau_cov)
-        else:
+        if not self.gives_range:
             found, used = self._plane_wave.fit(
                 measured.ranges, cov, measured.noise, measured.heard, self._critical
             )
-        admissible = found.chi2 < self._critical(used.sum(1) - 3)[:, None]
+        elif self.geometry.half_range:
+            found, used = fit_over_heights(
+                self.geometry, self.region, measured, cov, self._critical
+            )
+        else:
+            found, used = self._in_the_plane(measured, cov, tau, tau_cov)
+        if len(self.geometry) == 3 and not (self.gives_range and self.geometry.is_papers_case):
+            models = self.triangle.model_of(found.x) if self.triangle and self.gives_range else 0
+            found = replace(found, model=np.broadcast_to(models, found.x.shape))
+        admissible = found.chi2 < self._critical(found.freedom)
         inside = counted = admissible
         if self.region is not None:
             inside = counted = admissible & in_region(found, self.geometry, self.region)
         if found.x.shape[1] > 1:
             if self.region is not None:
                 counted = inside | admissible & touches_region(found, self.geometry, self.region)
-            # Twins fit equally well; the one with a range leads.
-            order = np.lexsort((~found.ranged, found.chi2.round(3), ~inside, ~counted))
+            order = np.lexsort((*self._preferences(found), ~inside, ~counted))
             found = found.reordered(order)
             counted = distinct(found, np.take_along_axis(counted, order, 1))
 
@@ -114,6 +135,15 @@ class Solver:
         outcome = np.where(found.ranged[:, 0], POSITION, np.where(sharp, BEARING, VAGUE))
         outcome = np.where(inside.any(1), outcome, np.where(admissible.any(1), REGION, GATE))
         return Fixes(outcome, found, counted & (outcome <= BEARING)[:, None], used, tau, tau_cov)
+
+    def _preferences(self, found: Solutions) -> tuple[Floats, ...]:
+        """Sort keys, the weightiest last. Of twins, one with a range leads, then the nearer."""
+        misfit = found.chi2.round(3)
+        if self.geometry.half_range:
+            # Slices sample χ² coarsely, so that even mirror images differ a little.
+            misfit = np.where(misfit < misfit.min(1, keepdims=True) + 1, 0, misfit)
+        nearness = np.round(abs(found.x) / self.geometry.aperture, 1)
+        return nearness * (not self.geometry.is_papers_case), ~found.ranged, misfit
 
     def _in_the_plane(
         self, measured: Measurement, cov: Floats, tau: Floats, tau_cov: Floats
@@ -131,8 +161,5 @@ class Solver:
         model = chi2.argsort(1, kind="stable")[:, :needed]
         rows = np.arange(len(x))[:, None]
         x, chi2 = x[rows, model], chi2[rows, model]
-        if not self.triangle:
-            model = np.full(x.shape, 0 if len(self.geometry) == 3 else -1)
-        elif not self.geometry.is_papers_case:
-            model = self.triangle.model_of(x)
-        return describe(self.geometry, x, chi2, model, weight_of(cov, used), measured.noise), used
+        found = describe(self.geometry, x, chi2, weight_of(cov, used), measured.noise)
+        return replace(found, model=model) if self.geometry.is_papers_case else found, used

@@ -1,84 +1,70 @@
-"""A Kalman filter for a point that is either still or walking, in a plane or on a circle.
-
-A point is a complex number; on the circle it is an angle, with no imaginary part. The 2 x 2 blocks
-are tuples (xx, xy, yx, yy): at this size plain arithmetic is several times faster than numpy.
-"""
+"""A Kalman filter for a point with a fading velocity, in any number of dimensions."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cache
 from math import exp
-from typing import NamedTuple, TypeAlias
 
-Block: TypeAlias = tuple[float, float, float, float]
+import numpy as np
+
+from rtloc.arrays import Floats
 
 MOMENTUM = 1.0
 """Seconds over which a velocity is forgotten, so that a coasting track comes to rest."""
 
 
-def plus(a: Block, b: Block, scale: float = 1.0) -> Block:
-    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2], a[3] + scale * b[3]
+@dataclass(frozen=True)
+class State:
+    """A Gaussian over the d coordinates of a place, followed by the d of its velocity."""
 
-
-def _times(a: Block, b: Block) -> Block:
-    (p, q, r, s), (t, u, v, w) = a, b
-    return p * t + q * v, p * u + q * w, r * t + s * v, r * u + s * w
-
-
-def _inverse(a: Block) -> Block:
-    scale = 1 / (a[0] * a[3] - a[1] * a[2])
-    return a[3] * scale, -a[1] * scale, -a[2] * scale, a[0] * scale
-
-
-def _apply(a: Block, z: complex) -> complex:
-    return complex(a[0] * z.real + a[1] * z.imag, a[2] * z.real + a[3] * z.imag)
-
-
-def distance2(cov: Block, gap: complex) -> float:
-    """The squared Mahalanobis distance."""
-    return (_apply(_inverse(cov), gap) * gap.conjugate()).real
-
-
-class State(NamedTuple):
-    place: complex
-    velocity: complex
-    pp: Block
-    pv: Block
-    vv: Block
+    mean: Floats
+    cov: Floats
 
     @classmethod
-    def at(cls, place: complex, cov: Block, speed: float) -> State:
-        return cls(place, 0j, cov, (0, 0, 0, 0), (speed**2, 0, 0, speed**2))
+    def at(cls, place: Floats, cov: Floats, speed: float) -> State:
+        """At rest, give or take `speed`."""
+        d = len(place)
+        whole = speed**2 * np.eye(2 * d)
+        whole[:d, :d] = cov
+        return cls(np.concatenate([place, np.zeros(d)]), whole)
 
-    def predicted(self, seconds: float, agitation: float) -> State:
-        """`agitation` is the spectral density of the acceleration."""
-        keep = exp(-seconds / MOMENTUM)
-        reach = MOMENTUM * (1 - keep)
-        gain = agitation * MOMENTUM * (1 - keep * keep) / 2
-        qpv, qpp = gain * seconds / 2, gain * seconds**2 / 3
-        (a, b, _, d), (e, f, g, h), (i, j, _, k) = self.pp, self.pv, self.vv
-        xy = b + reach * (f + g + reach * j)
-        return State(
-            self.place + reach * self.velocity,
-            keep * self.velocity,
-            (a + reach * (2 * e + reach * i) + qpp, xy, xy, d + reach * (2 * h + reach * k) + qpp),
-            (
-                keep * (e + reach * i) + qpv,
-                keep * (f + reach * j),
-                keep * (g + reach * j),
-                keep * (h + reach * k) + qpv,
-            ),
-            (keep**2 * i + gain, keep**2 * j, keep**2 * j, keep**2 * k + gain),
-        )
+    @property
+    def place(self) -> Floats:
+        return self.mean[: len(self.mean) // 2]
 
-    def updated(self, gap: complex, noise: Block) -> State:
-        """After a fix that lies `gap` from this state's place."""
-        weight = _inverse(plus(self.pp, noise))
-        kept = _times(noise, weight)
-        push = _times((self.pv[0], self.pv[2], self.pv[1], self.pv[3]), weight)
-        return State(
-            self.place + gap - _apply(kept, gap),
-            self.velocity + _apply(push, gap),
-            _times(kept, self.pp),
-            _times(kept, self.pv),
-            plus(self.vv, _times(push, self.pv), -1),
-        )
+    @property
+    def velocity(self) -> Floats:
+        return self.mean[len(self.mean) // 2 :]
+
+    @property
+    def place_cov(self) -> Floats:
+        return self.cov[: len(self.mean) // 2, : len(self.mean) // 2]
+
+
+def predict(state: State, seconds: float, agitation: float) -> State:
+    """x ← F x and P ← F P Fᵀ + Q. `agitation` is the spectral density of the acceleration."""
+    keep, d = exp(-seconds / MOMENTUM), len(state.place)
+    gain = agitation * MOMENTUM * (1 - keep**2) / 2
+    F = _on_each_axis([1, MOMENTUM * (1 - keep), 0, keep], d)
+    Q = _on_each_axis([seconds**2 / 3, seconds / 2, seconds / 2, 1], d) * gain
+    return State(F @ state.mean, F @ state.cov @ F.T + Q)
+
+
+def update(state: State, innovation: Floats, R: Floats) -> State:
+    """S = H P Hᵀ + R and K = P Hᵀ S⁻¹; then x ← x + K y and P ← P − K S Kᵀ, where H = [I 0]."""
+    S = state.place_cov + R
+    K = state.cov[:, : len(R)] @ np.linalg.inv(S)
+    P = state.cov - K @ S @ K.T
+    return State(state.mean + K @ innovation, (P + P.T) / 2)
+
+
+def _on_each_axis(block: list[float], d: int) -> Floats:
+    """A 2 × 2 matrix over place and velocity, given row by row, ⊗ the identity."""
+    matrix: Floats = _unit_blocks(d) @ block
+    return matrix
+
+
+@cache
+def _unit_blocks(d: int) -> Floats:
+    return np.stack([np.kron(unit.reshape(2, 2), np.eye(d)) for unit in np.eye(4)], -1)

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf, log, sqrt
+from math import hypot, inf, log, sqrt
 from typing import NamedTuple
 
-from rtloc.tracking.kalman import Block, State, distance2, plus
+import numpy as np
+
+from rtloc.arrays import Floats
+from rtloc.tracking.kalman import State, predict, update
 
 MOST_TRACKS = 4
 MOST_TENTATIVE = 8
@@ -34,49 +37,72 @@ class Space:
     """Of a walk."""
     near: float
     """A fix this close to a track is no other source, even if it is too far off to count."""
+    axes: int
+    """How many leading coordinates tell sources apart. A height or an elevation may follow."""
     period: float = 0.0
+    """Of the first coordinate."""
 
-    def gap(self, a: complex, b: complex) -> complex:
+    def gap(self, a: Floats, b: Floats) -> Floats:
+        gap: Floats = a - b
         if self.period:
-            return complex(((a - b).real + self.period / 2) % self.period - self.period / 2)
-        return a - b
+            gap[0] = (gap[0] + self.period / 2) % self.period - self.period / 2
+        return gap
+
+    def length(self, vector: Floats) -> float:
+        return hypot(*vector.tolist()[: self.axes])
+
+    def distance(self, a: Floats, b: Floats) -> float:
+        return self.length(self.gap(a, b))
+
+    def variance(self, cov: Floats) -> float:
+        return float(sum(cov.diagonal().tolist()[: self.axes]))
+
+    def surprise(self, state: State, answer: "Answer") -> tuple[float, float]:
+        """The squared Mahalanobis distance of an answer, and the log-determinant of its metric."""
+        gap = self.gap(answer.place, state.place)[: self.axes]
+        cov = (state.place_cov + answer.noise)[: self.axes, : self.axes]
+        return float(gap @ np.linalg.solve(cov, gap)), log(abs(np.linalg.det(cov)) + 1e-300)
 
     def agitation(self, *, moving: bool) -> float:
         """A walker can reach or turn its speed within a second; one who stands only sways."""
         return self.speed**2 * (2.5 if moving else 0.001)
 
 
-PLANE = Space(speed=1.0, near=0.3)
-CIRCLE = Space(speed=30.0, near=15.0, period=360.0)
+PLANE = Space(speed=1.0, near=0.3, axes=2)
+CIRCLE = Space(speed=30.0, near=15.0, axes=1, period=360.0)
 
 
 class Answer(NamedTuple):
     """One solution of a fix."""
 
-    place: complex
-    noise: Block
-    systematic: Block
+    place: Floats
+    noise: Floats
+    systematic: Floats
 
 
 class Report(NamedTuple):
+    """A track at one moment."""
+
     t: float
     id: int
     state: str
-    place: complex
-    velocity: complex
-    cov: Block
-    twin: complex | None
+    place: Floats
+    velocity: Floats
+    cov: Floats
+    twin: Floats | None
     """The other answer, where the track's history cannot choose."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Track:
+    """A source that is being followed; tentative while its id is 0."""
+
     filter: State
     born: float
     last: float
-    noise: Block
-    systematic: Block
-    twin: complex | None
+    noise: Floats
+    systematic: Floats
+    twin: Floats | None
     due: float
     fixes: int = 1
     id: int = 0
@@ -110,7 +136,7 @@ class Tracker:
         best: tuple[float, _Track, list[Answer], State] | None = None
         crowded = False
         for track in self._tracks:
-            ahead = track.filter.predicted(t - track.last, self._space.agitation(moving=True))
+            ahead = predict(track.filter, t - track.last, self._space.agitation(moving=True))
             costs = sorted((self._cost(track, ahead, a, t), i) for i, a in enumerate(answers))
             fitting = [answers[index] for cost, index in costs if cost < inf]
             if fitting and (best is None or costs[0][0] < best[0]):
@@ -131,41 +157,40 @@ class Tracker:
             self._tracks.append(_Track(start, t, t, noise, systematic, twin, t + TENTATIVE_FOR))
         return []
 
-    def _is_near(self, a: complex, b: complex) -> bool:
-        return abs(self._space.gap(a, b)) < self._space.near
+    def _is_near(self, a: Floats, b: Floats) -> bool:
+        return self._space.distance(a, b) < self._space.near
 
     def _cost(self, track: _Track, ahead: State, answer: Answer, t: float) -> float:
         """Twice the negative log-likelihood, or infinity outside the gate."""
-        space, cov = self._space, plus(ahead.pp, answer.noise)
-        gap = space.gap(answer.place, ahead.place)
+        space = self._space
         # After a pause the ellipse alone would let one stray fix carry the track away.
-        reach = space.near + sqrt(answer.noise[0] + answer.noise[3])
-        if abs(gap) > reach or (distance := distance2(cov, gap)) > GATE:
+        reach = space.near + sqrt(space.variance(answer.noise))
+        if space.distance(answer.place, ahead.place) > reach:
             return inf
-        return distance + log(abs(cov[0] * cov[3] - cov[1] * cov[2])) + (0 if track.id else GATE)
+        distance, spread = space.surprise(ahead, answer)
+        # Mirror images differ in height alone; the nearer one wins their tie.
+        tie = sum(abs(answer.place - ahead.place).tolist()[space.axes :]) / space.near
+        return inf if distance > GATE else distance + spread + tie + (0 if track.id else GATE)
 
     def _update(
         self, t: float, track: _Track, fitting: list[Answer], ahead: State, answers: list[Answer]
     ) -> list[Report]:
         space, answer = self._space, fitting[0]
         if t > track.moving_until:
-            still = track.filter.predicted(t - track.last, space.agitation(moving=False))
-            if (
-                distance2(plus(still.pp, answer.noise), space.gap(answer.place, still.place))
-                < STIRRED
-            ):
+            still = predict(track.filter, t - track.last, space.agitation(moving=False))
+            if space.surprise(still, answer)[0] < STIRRED:
                 ahead = still
             else:
                 track.moving_until = t + MOVING_FOR
-        track.filter = ahead.updated(space.gap(answer.place, ahead.place), answer.noise)
-        if track.fixes < CONFIRM_FIXES or abs(track.filter.velocity) > space.speed / 4:
+        track.filter = update(ahead, space.gap(answer.place, ahead.place), answer.noise)
+        if track.fixes < CONFIRM_FIXES or space.length(track.filter.velocity) > space.speed / 4:
             track.moving_until = t + MOVING_FOR
 
         # History settles a fix with two answers only if it was itself settled and rules one out.
         others = [other.place for other in answers if other is not answer]
         track.twin = others[0] if others and (track.twin is not None or fitting[1:]) else None
-        sharper = answer.noise[0] + answer.noise[3] < 2 * (track.noise[0] + track.noise[3])
-        track.noise = answer.noise if sharper else plus(track.noise, track.noise)
+        sharper = space.variance(answer.noise) < 2 * space.variance(track.noise)
+        track.noise = answer.noise if sharper else 2 * track.noise
         track.systematic, track.last, track.fixes = answer.systematic, t, track.fixes + 1
         reports = [] if track.id else self._confirm(track, t)
         track.due = t + (COAST_AFTER if track.id else TENTATIVE_FOR)
@@ -179,7 +204,7 @@ class Tracker:
         for lost in self._tracks:
             pace = self._space.speed * (BRISK if lost.last < lost.moving_until else SHUFFLE)
             reach = self._space.near + pace * (t - lost.last)
-            within = abs(self._space.gap(track.filter.place, lost.filter.place)) < reach
+            within = self._space.distance(track.filter.place, lost.filter.place) < reach
             if lost.id and within and lost.last < track.born and t - lost.last < FOUND_WITHIN:
                 track.id = lost.id
                 self._tracks = [other for other in self._tracks if other is not lost]
@@ -203,6 +228,6 @@ class Tracker:
     def _report(self, track: _Track, t: float, state: str) -> Report:
         now = track.filter
         if t > track.last:
-            now = now.predicted(t - track.last, self._space.agitation(moving=True))
-        cov = plus(plus(now.pp, track.systematic), track.noise, SHARED_NOISE)
+            now = predict(now, t - track.last, self._space.agitation(moving=True))
+        cov = now.place_cov + track.systematic + SHARED_NOISE * track.noise
         return Report(t, track.id, state, now.place, now.velocity, cov, track.twin)
