@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test lint train test-oldest
 
 demo: .venv/run-ready
 	$(BIN)/rtloc demo --dashboard $(ARGS)
@@ -15,6 +15,16 @@ lint: .venv/dev-ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+train: .venv/dev-ready
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training $(ARGS)
+
+# The tests, with every run-time dependency at the lower bound that pyproject.toml states.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > build/oldest.txt
+	build/oldest/bin/python -m pip install --quiet -c build/oldest.txt -e '.[dev]'
+	build/oldest/bin/pytest -n 2 $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

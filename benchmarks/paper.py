@@ -7,7 +7,7 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.patches import Patch
 
 import rtloc
-from pipelines.pictures import draw_floor, new_figure, save_figure
+from pipelines.pictures import draw_floor, new_figure
 from rtloc.arrays import as_points, as_xy
 from rtloc.geometry.microphones import Geometry
 from rtloc.paper.projections import astroid
@@ -59,7 +59,7 @@ def draw_maps(maps, trusted):
             draw_floor(axes, MICS, [0, 1, 2], None)
             axes.set_title(f"{kind} {label}")
         figure.colorbar(colours, ax=column, shrink=0.6)
-    save_figure(figure, IMAGES / "experiment.png")
+    figure.savefig(IMAGES / "experiment.png")
 
 
 def draw_acceptance():
@@ -85,7 +85,7 @@ def draw_acceptance():
     axes.set(
         xlabel="τ10 (m)", ylabel="τ20 (m)", aspect="equal", title="Accepted at 5%, for σ = 0.2 m"
     )
-    save_figure(figure, IMAGES / "acceptance.png")
+    figure.savefig(IMAGES / "acceptance.png")
 
 
 if __name__ == "__main__":

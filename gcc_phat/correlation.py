@@ -1,121 +1,168 @@
-"""Cross-spectra of every pair over three memories, and their correlation curves."""
+"""Streaming GCC-PHAT: samples in, and every pair's correlation curve out, over four memories."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
-from scipy.fft import irfft
+from scipy.fft import irfft, rfft
 
 from gcc_phat.graph import PairGraph
-from gcc_phat.plan import Array, Plan
-from gcc_phat.whitening import Whitened
+from gcc_phat.pacing import Pacing
+from gcc_phat.plan import MARGIN, Array, Plan
+from gcc_phat.whitening import SILENCE, Whitened, Whitener
 
-FRESH = 0
-"""The first memory is the step alone, which claps and walking talkers need."""
-LASTING = (0.1, 0.5)
-"""Seconds that the other two last: a syllable, and a word in a hall."""
-MEMORIES = 1 + len(LASTING)
-PERSISTENCE = 2.2
-"""A tone or a hum repeats its phase, so its frames are no independent evidence. A memory's
-spectrum counts as growing to at most this many times the power of independent frames."""
+KEPT = np.array([0, 0.7, 0.9, 0.972], np.float32)
+"""What each memory keeps over a step. They hold the newest run of steps alone, and then about
+0.1, 0.3 and 1.1 s: a syllable, a word and a phrase."""
+FRESH, SHORT, MEDIUM, LONG = range(len(KEPT))
 
 
 @dataclass(frozen=True)
-class CrossSpectra:
-    spectra: Array
-    """(steps, memories, pairs, bins)."""
-    energy: Array
-    """(steps, memories, pairs): the sum of squared weights, which sets the correlation's noise."""
-    colour: Array
-    """(steps, memories, channels, bins): weighted log power against the other channels'."""
-    age: Array
-    """(steps,): samples from the weighted middle of the fresh sound to the end of its step."""
+class Curves:
+    """The correlations after each of some runs of steps."""
+
+    z: Array
+    """(runs, memories, pairs, lags), in standard deviations of unrelated channels' correlation.
+    A peak at reach + d means that a pair's second channel is d lags later than its first."""
+    highest: Array
+    """(runs, memories, pairs): each curve's highest peak, up to the longest delay."""
+    times: Array
+    """(runs,): the middle of each run's onsets, in samples from the start."""
+    onset: Array
+    """(runs, memories): the mean of `Whitened.onset` over each memory."""
+    power: Array
+    """(runs, memories): the same of `Whitened.power`."""
+    copies: Array
+    """(runs, pairs): whether the two channels are the same signal."""
+
+    def __getitem__(self, runs: Array) -> "Curves":
+        return Curves(*(field[runs] for field in vars(self).values()))
 
 
 class Correlator:
-    def __init__(self, plan: Plan, graph: PairGraph, lag_limits: Array) -> None:
-        self._plan, self._graph = plan, graph
-        pairs, bins = len(graph.pairs), len(plan.bins)
-        # Spectra, colour and energy lie side by side, so that one operation ages them all.
-        self._ends = np.cumsum([2 * pairs * bins, len(lag_limits) * bins, pairs]).tolist()
-        keep = np.exp(-plan.step / plan.rate / np.array(LASTING, np.float32))
-        self._keep = keep[:, None].repeat(self._ends[2] + self._ends[2] % 2, 1)
-        self._keep[:, self._ends[1] :] **= 2
-        self._remembered = np.zeros_like(self._keep)
-        self._opposed = np.zeros(pairs, bool)
-        self._any_opposed = False
-        self._ages = plan.hop * np.arange(plan.frames_per_step, 0, -1.0)
-        self._mean = (graph.usable / max(graph.usable.sum(), 1)).astype(np.float32)[None]
+    """The same audio gives the same curves however it is cut into blocks."""
 
-        limits = lag_limits[graph.first, graph.second, None] * plan.grid_rate
-        lags = abs(np.arange(-plan.reach, plan.reach + 1))
-        within = lags <= np.minimum(np.ceil(limits) + 1, plan.reach - 1)
-        self._scale = (within / np.sqrt(2 * plan.noise_shape)).astype(np.float32)
-        self._usable_scale = self._scale * (graph.usable[graph.pairs].all(1))[:, None]
+    def __init__(self, plan: Plan, graph: PairGraph) -> None:
+        self.plan, self.graph = plan, graph
+        self._spectra = np.zeros((len(KEPT), len(graph.pairs), 2 * len(plan.bins)), np.float32)
+        self._sums = np.zeros((len(KEPT), len(graph.pairs), 2 * plan.reach + 1), np.float32)
+        self._levels = np.zeros((3, len(KEPT)))
+        self._signs = np.ones(len(graph.pairs), np.float32)
+        self.done = 0
+        """The sample before which no further run will lie."""
+        self.skip_to(0)
 
-    def flip(self, flipped: Array) -> None:
-        opposed = flipped[self._graph.first] ^ flipped[self._graph.second]
-        parts = self._remembered[:, : self._ends[0]].reshape(len(LASTING), len(opposed), -1)
-        parts[:, opposed ^ self._opposed] *= -1
-        self._opposed, self._any_opposed = opposed, bool(opposed.any())
+    def skip_to(self, sample: int) -> None:
+        """The next samples begin there. No frame spans the gap, and the memories fade over it."""
+        plan, channels = self.plan, self.graph.channels
+        faded = KEPT ** np.float32(max(sample - self.done, 0) / plan.step)
+        for memory in (self._spectra, self._sums):
+            memory *= faded[:, None, None]
+        self._whitener, self._pacing, self.done = Whitener(plan, channels), Pacing(plan), sample
+        self._before = np.zeros((channels, plan.overlap), np.float32)
+        self._last: Array | None = None
+        self._held: list[Array] = []
+        self._count = 0
 
-    def add(self, whitened: Whitened) -> CrossSpectra:
-        first, second = self._graph.first, self._graph.second
-        steps, _, channels, bins = whitened.spectra.shape
-        state = np.empty((steps, MEMORIES, self._keep.shape[1]), np.float32)
-        spectra = state[..., : self._ends[0]].view(np.complex64).reshape(steps, MEMORIES, -1, bins)
-        colour = state[..., self._ends[0] : self._ends[1]].reshape(steps, MEMORIES, channels, bins)
-        energy = state[..., self._ends[1] : self._ends[2]]
-        state[..., -1] = 0
+    def flip(self, inverted: Array) -> None:
+        """Turn these channels over, in the memories too."""
+        opposed = inverted[self.graph.first] ^ inverted[self.graph.second]
+        self._signs = np.where(opposed, -1, 1).astype(np.float32)
 
-        products = whitened.spectra.conj().take(first, 2)
-        products *= whitened.spectra.take(second, 2)
-        np.add.reduce(products, 1, out=spectra[:, FRESH])
-        if self._any_opposed:
-            spectra[:, FRESH, self._opposed] *= -1
-        squared = whitened.weight * whitened.weight
-        by_frame = (squared @ squared.mT)[..., first, second]
-        np.add.reduce(by_frame, 1, out=energy[:, FRESH])
-        np.add.reduce(self._colour(whitened.log_power, squared), 1, out=colour[:, FRESH])
+    def push(self, samples: Array) -> Curves | None:
+        """Take (channels, samples). Returns the runs that are now complete, if any."""
+        if not samples.size:
+            return None
+        # The difference keeps an offset or a rumble from leaking over the whitening's wide bins.
+        joined = np.concatenate([samples[:, :1] if self._last is None else self._last, samples], 1)
+        self._held.append(np.subtract(joined[:, 1:], joined[:, :-1], dtype=np.float32))
+        self._last, self._count = joined[:, -1:], self._count + samples.shape[1]
 
-        for fresh, lasting in zip(state[:, FRESH], state[:, 1:], strict=True):
-            self._remembered = np.multiply(self._remembered, self._keep, out=lasting)
-            lasting += fresh
-        # Long silence would decay the memories into denormal numbers, which are slow.
-        if energy[-1, 1].max() < 1e-25:
-            self._remembered = self._remembered * (energy[-1, 1:].max(1, keepdims=True) > 1e-25)
-        mass = by_frame.sum(2, dtype=float) + 1e-30
-        return CrossSpectra(spectra, energy, colour, mass @ self._ages / mass.sum(1))
+        step, hop, seen = self.plan.step, self.plan.hop, self._pacing.waiting
+        if (steps := (self._count - hop) // step) <= seen:
+            return None
+        self._held = [audio := np.concatenate(self._held, 1)]
+        if not (runs := self._pacing.runs(audio[:, hop + seen * step : hop + steps * step])):
+            return None
+        length = sum(runs) * step
+        self._held, self._count = [audio[:, length:]], self._count - length
+        return self._correlate(self._whitener(audio[:, : length + hop]), runs)
 
-    def _colour(self, log_power: Array, squared_weight: Array) -> Array:
-        """What is left of each channel's spectrum without the source's and without its own gain."""
-        weight = self._mean @ squared_weight
-        colour: Array = log_power - self._mean @ log_power
-        colour -= colour @ weight.mT / (weight.sum(3, keepdims=True) + np.float32(1e-30))
-        colour *= weight
-        return colour
-
-    def curves(self, spectra: Array, energy: Array) -> Array:
-        """GCC-PHAT, (..., pairs, lags), in standard deviations of unrelated channels' one."""
-        return self._curves(spectra, energy, self._usable_scale)
+    def finish(self) -> Curves | None:
+        """A last run of what is left. Call `skip_to` before any more audio."""
+        if self._count < 2 * self.plan.hop:
+            return None
+        whitened, self._count = self._whitener(np.concatenate(self._held, 1)), 0
+        return self._correlate(whitened, [len(whitened.power)])
 
     def longest(self) -> Array:
-        state = self._remembered[-1]
-        spectra = state[: self._ends[0]].view(np.complex64).reshape(len(self._scale), -1)
-        return self._curves(spectra, state[self._ends[1] : self._ends[2]], self._scale)
-
-    def _curves(self, spectra: Array, energy: Array, scale: Array) -> Array:
-        circle, reach = correlate(spectra, energy, self._plan), self._plan.reach
-        curves = np.concatenate([circle[..., -reach:], circle[..., : reach + 1]], -1)
-        curves *= scale
+        """Every pair's curve in the longest memory, (pairs, lags)."""
+        curves: Array = self._sums[LONG] * self._scales()[LONG]
         return curves
 
+    def _correlate(self, whitened: Whitened, runs: list[int]) -> Curves:
+        plan, steps, firsts = self.plan, sum(runs), [0, *accumulate(runs[:-1])]
+        fresh = self._cross_spectra(whitened.samples, runs)
+        correlations = self._correlations(fresh)
+        by_step = np.array([whitened.onset.sum(1) / plan.hops, whitened.power, np.ones(steps)])
+        news = np.add.reduceat(by_step, firsts, 1)
+        z = np.empty((len(runs), *self._sums.shape), np.float32)
+        levels = np.empty((len(runs), *self._levels.shape))
+        # The transform is linear, so the memories need none of their own.
+        memories = (self._spectra, fresh.view(np.float32)), (self._sums, correlations)
+        for run, length in enumerate(runs):
+            kept = KEPT**length
+            for memory, new in memories:
+                memory *= kept[:, None, None]
+                memory += new[run]
+            np.multiply(self._sums, self._scales(), out=z[run])
+            levels[run] = self._levels = kept * self._levels + news[:, run, None]
 
-def correlate(spectra: Array, energy: Array, plan: Plan) -> Array:
-    """The inverse transform on the lag grid, scaled to a variance of 2 for unrelated channels."""
-    padded = np.zeros((*energy.shape, plan.grid_size // 2 + 1), np.complex64)
-    parts = spectra.view(np.float32)
-    scale = 1 / np.sqrt(np.maximum(energy, np.vecdot(parts, parts) / PERSISTENCE) + 1e-20)
-    band = padded[..., plan.bins.start : plan.bins.stop]
-    np.multiply(parts, scale[..., None], out=band.view(np.float32))
-    circle: Array = irfft(padded, plan.grid_size, norm="forward", overwrite_x=True)
-    return circle
+        mass, starts = (
+            whitened.onset.ravel().astype(float) ** 2 + 1e-30,
+            np.array(firsts) * plan.hops,
+        )
+        moments = np.add.reduceat(mass * np.arange(1, len(mass) + 1), starts)
+        times = self.done + plan.hop * moments / np.add.reduceat(mass, starts)
+        self.done += steps * plan.step
+        copies = np.vecdot(fresh.imag, fresh.imag) < 1e-7 * np.vecdot(fresh.real, fresh.real)
+        onset, power = levels[:, 0] / levels[:, 2], levels[:, 1] / levels[:, 2]
+        return Curves(z, z[..., MARGIN:-MARGIN].max(-1), times, onset, power, copies)
+
+    def _cross_spectra(self, samples: Array, runs: list[int]) -> Array:
+        """Of each product of two samples, counted in the step that holds the later one.
+
+        That is the correlation of a step with the overlap before it, less the overlap's own. No lag
+        is favoured, as it would be by a taper, and no step waits for the next.
+        """
+        plan, length = self.plan, samples.shape[1] // sum(runs)
+        signal = np.concatenate([self._before, samples], 1)
+        self._before = signal[:, -plan.overlap :]
+        frames = np.zeros((sum(runs), 2, len(signal), plan.size), np.float32)
+        for step, frame in enumerate(frames):
+            span = signal[:, step * length : (step + 1) * length + plan.overlap]
+            frame[0, :, : span.shape[1]] = span
+        frames[:, 1, :, : plan.overlap] = frames[:, 0, :, : plan.overlap]
+        spectra = rfft(frames, overwrite_x=True)[..., plan.bins.start : plan.bins.stop]
+        firsts = spectra.conj()
+        firsts[:, 1] *= -1
+        cross = np.empty((len(runs), len(self.graph.pairs), len(plan.bins)), np.complex64)
+        for run, end in enumerate(accumulate(runs)):
+            products = firsts[end - runs[run] : end].take(self.graph.first, 2)
+            products *= spectra[end - runs[run] : end].take(self.graph.second, 2)
+            # The initial value keeps long silence from decaying the memories into slow denormals.
+            np.add.reduce(products, (0, 1), out=cross[run], initial=SILENCE)
+        return cross
+
+    def _correlations(self, spectra: Array) -> Array:
+        plan = self.plan
+        padded = np.zeros((*spectra.shape[:-1], plan.grid_size // 2 + 1), np.complex64)
+        padded[..., plan.bins.start : plan.bins.stop] = spectra
+        circle = irfft(padded, plan.grid_size, norm="forward", overwrite_x=True)
+        return np.concatenate([circle[..., -plan.reach :], circle[..., : plan.reach + 1]], -1)
+
+    def _scales(self) -> Array:
+        """By each memory's own norm, so that a tone or a hum stays low however long it lasts."""
+        energy = np.vecdot(self._spectra, self._spectra)
+        scales: Array = self._signs / np.sqrt(2 * energy + np.float32(1e-18))
+        return scales[..., None]

@@ -11,31 +11,21 @@ MOST_HUBS = 6
 
 
 class PairGraph:
+    """Pairs of channels. Those among the usable channels come first."""
+
     def __init__(self, lag_limits: Array, usable: Array) -> None:
-        channels, self.usable = len(lag_limits), usable
+        """`lag_limits` (channels, channels) holds the longest delays, in seconds."""
+        self.channels, self.usable = len(lag_limits), usable
         self.hubs = _spread_out(lag_limits, usable)
-        pairs = [p for p in combinations(range(channels), 2) if set(p) & set(self.hubs.tolist())]
-        self.pairs = np.array(pairs)
+        pairs = [p for p in combinations(range(self.channels), 2) if set(p) & set(self.hubs)]
+        self.pairs = np.array(sorted(pairs, key=lambda pair: not usable[list(pair)].all()))
         self.first, self.second = self.pairs.T.copy()
         self.limits = lag_limits[self.first, self.second]
-        self.incidence = (np.eye(channels)[self.second] - np.eye(channels)[self.first]).T
+        self.incidence = (np.eye(self.channels)[self.second] - np.eye(self.channels)[self.first]).T
         """(channels, pairs): +1 at a pair's second channel and -1 at its first."""
 
-        index = {pair: i for i, pair in enumerate(pairs)}
-        self.triples = np.array(list(combinations(self.hubs.tolist(), 3)))
-        self.sides = np.array(
-            [[index[side] for side in combinations(triple, 2)] for triple in self.triples.tolist()]
-        )
-        """For each triple (a, b, c), its pairs ab, ac and bc."""
-        index |= {(j, i): len(pairs) + p for (i, j), p in index.items()}
-        self.links = np.array(
-            [[index.get((hub, k), 0) for hub in self.hubs.tolist()] for k in range(channels)]
-        )
-        """(channels, hubs): the pair from hub to channel; past the last pair, those reversed."""
-        self.linked = np.arange(channels)[:, None] != self.hubs
 
-
-def _spread_out(lag_limits: Array, usable: Array) -> Array:
+def _spread_out(lag_limits: Array, usable: Array) -> list[int]:
     """Usable channels first, each the furthest from those before it."""
     penalty = np.where(usable, 0, 2 * lag_limits.max())
     hubs = [int((lag_limits.max(1) - penalty).argmax())]
@@ -43,4 +33,4 @@ def _spread_out(lag_limits: Array, usable: Array) -> Array:
         gap = lag_limits[hubs].min(0) - penalty
         gap[hubs] = -np.inf
         hubs.append(int(gap.argmax()))
-    return np.sort(hubs)
+    return sorted(hubs)

@@ -1,13 +1,14 @@
 """One delay from two whole signals."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.fft import irfft, next_fast_len, rfft
 
-from gcc_phat.correlation import correlate
+from gcc_phat.peaks import interpolate
 from gcc_phat.plan import Plan
-from gcc_phat.precision import Polisher
 from gcc_phat.whitening import Whitener
 
 LONGEST_DEFAULT = 1.0
@@ -16,6 +17,8 @@ LONGEST_DEFAULT = 1.0
 
 @dataclass(frozen=True)
 class Delay:
+    """The highest peak of two signals' correlation."""
+
     seconds: float
     """By how much the second signal is later."""
     std: float
@@ -48,20 +51,25 @@ def delay(
     length = max(map(len, signals))
     longest = min(max_delay or min(length / sample_rate / 3, LONGEST_DEFAULT), length / sample_rate)
     plan = Plan.of(sample_rate, longest, band)
-    audio = np.zeros((plan.hop + length + plan.frame + plan.step, 2), np.float32)
-    for column, signal in zip(audio.T, signals, strict=True):
-        column[plan.hop : plan.hop + len(signal)] = (signal - signal.mean()) / abs(signal).max()
+    audio = np.zeros((2, length + 2 * plan.step), np.float32)
+    for row, signal in zip(audio, signals, strict=True):
+        row[plan.hop : plan.hop + len(signal)] = (signal - signal.mean()) / abs(signal).max()
 
-    whitened = Whitener(plan, 2).push(audio)
-    assert whitened is not None
-    spectra, weight = whitened.spectra, whitened.weight
-    cross = (spectra[:, :, 0].conj() * spectra[:, :, 1]).sum((0, 1))[None]
-    energy = (weight.prod(2) ** 2).sum()[None]
-    lags = np.arange(-plan.reach, plan.reach + 1)
-    curve = correlate(cross, energy, plan)[0, lags] / np.sqrt(2 * plan.noise_shape)
-    peak = Polisher(plan, np.array([longest]))(cross[None, None], lags[curve.argmax()][None, None])
+    whitened = Whitener(plan, 2)(np.diff(audio))
+    size = next_fast_len(whitened.samples.shape[1] + plan.overlap, real=True)
+    spectra = rfft(whitened.samples.astype(float), size)
+    cross = spectra[0].conj() * spectra[1]
+    share = np.arange(len(cross)) * plan.size / size
+    cross *= (share >= plan.bins.start) & (share < plan.bins.stop)
+    grid_size = next_fast_len(size * plan.grid_size // plan.size, real=True)
+    grid_rate = plan.grid_rate * (grid_size / size) / (plan.grid_size / plan.size)
+    curve = irfft(cross / (2**0.5 * np.linalg.norm(cross) + 1e-30), grid_size, norm="forward")
+
+    reach = ceil(longest * grid_rate)
+    lag = int(curve[np.arange(-reach, reach + 1)].argmax()) - reach
+    offset, variance = interpolate(*curve[[lag - 1, lag, lag + 1]])
     return Delay(
-        seconds=peak.lags.item() / plan.grid_rate,
-        std=peak.variance.item() ** 0.5 / plan.grid_rate,
-        score=float(curve.max()),
+        seconds=float(lag + offset) / grid_rate,
+        std=float(variance) ** 0.5 / grid_rate,
+        score=float(curve[lag]),
     )

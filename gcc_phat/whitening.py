@@ -1,125 +1,92 @@
-"""Samples to spectra that keep each bin's phase, weighted by how suddenly the bin rose."""
+"""The phase transform, weighted towards onsets: the direct sound is the first to arrive."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
-from scipy.fft import rfft
+from scipy.fft import irfft, rfft
 
-from gcc_phat.plan import Array, Plan
+from gcc_phat.plan import HOPS, Array, Plan
 
-PAST = 0.03
-"""Seconds over which a bin's power is remembered: about the decay of an ordinary room."""
-HALF_WEIGHT_RISE = 1.2
-"""The rise in power that earns half the full weight. The direct sound arrives first, so a bin
-that jumps holds little echo. A steady sound still has its share of such bins."""
-NEIGHBOURHOOD = 24
-"""Bins to either side. Noise rises in lone bins; a sound, in many bins and all channels."""
-STEADY = 0.045
-"""A bin whose weight is this close to that of an unchanging one fades out: it is a tone or hum."""
-EMPTY = 3e-3
-"""Bins with less than this share of the power of the band's upper quartile fade out. What a
-resampler or a codec leaves there follows the sound's onsets but not its phase."""
-SILENCE = np.float32(1e-17)
+PAST = 5.0
+"""Hops, or 10 ms, over which a bin's power is remembered: the time of a room's early echoes."""
+RISE = 6.0
+"""The rise over that power which earns half the full weight."""
+NEIGHBOURS = 3
+"""Bins to either side whose weights count too. Noise rises in lone bins, and a sound in many."""
+LEAKAGE = 1e-4
+"""The share of a frame's mean power that the taper spills into bins that are empty."""
+SILENCE = np.float32(1e-15)
 """Far below any converter's noise, and its square is still a normal single-precision number."""
 
 
 @dataclass(frozen=True)
 class Whitened:
-    """Each field is (steps, frames per step, channels, bins)."""
+    """Whole steps of audio."""
 
-    spectra: Array
-    weight: Array
-    """The magnitude of `spectra`."""
-    log_power: Array
-    """Before whitening."""
+    samples: Array
+    """(channels, steps · hops · thin_hop), one hop behind the input."""
+    onset: Array
+    """(steps, hops): the mean squared weight. Steady noise has about 0.001 at any level."""
+    power: Array
+    """(steps,): of the input, in the band."""
 
 
 class Whitener:
+    """Whitens short frames, and adds them up to a signal again."""
+
     def __init__(self, plan: Plan, channels: int) -> None:
-        self._plan = plan
-        self._held = np.zeros((channels, 0), np.float32)
-        self._spent = 0
-        """Of the held samples, those that only `drain` may need again."""
-        self._past = np.zeros((channels, len(plan.bins)), np.float32)
-        self._keep = np.float32(np.exp(-min(plan.hop / plan.rate / PAST, 0.6)))
-        self._gather, spread = _smoother(len(plan.bins))
-        self._spread = spread / channels
+        self._plan, bins = plan, np.array(plan.short_bins)
+        self._past: Array | None = None
+        self._tail = np.zeros((channels, 1, plan.thin_hop), np.float32)
+        self._taper, self._thin_taper = _taper(2 * plan.hop), _taper(2 * plan.thin_hop)
+        age = np.arange(HOPS, 2 * HOPS)[:, None] - np.arange(2 * HOPS)
+        decay = np.exp(-age / PAST) * ((age > 0) & (age <= HOPS))
+        self._remember = (RISE * decay / decay.sum(1, keepdims=True)).astype(np.float32)
+        near = abs(bins - bins[:, None]) <= NEIGHBOURS
+        self._smooth = (near / near.sum(0)).astype(np.float32)
+        self._leak = np.full((len(bins), 1), LEAKAGE / len(bins), np.float32)
 
-    @property
-    def missing(self) -> int:
-        """How many more samples complete the next step."""
-        return int(self._plan.step + self._plan.hop + self._spent - self._held.shape[1])
+    def __call__(self, audio: Array) -> Whitened:
+        """Take (channels, steps · step + hop). The last hop must also begin the next call.
 
-    def push(self, samples: Array) -> Whitened | None:
-        """Take (samples, channels), and whiten the steps that are now complete."""
-        plan, held, spent = self._plan, self._held.shape[1], self._spent
-        self._held, before = (
-            np.empty((len(self._held), held + len(samples)), np.float32),
-            self._held,
-        )
-        self._held[:, :held], self._held[:, held:] = before, samples.T
-        steps = (self._held.shape[1] - spent - plan.hop) // plan.step
-        if steps < 1:
-            return None
-        whitened = self._whiten(self._held, spent, steps)
-        self._held, self._spent = self._held[:, spent + (steps - 1) * plan.step :], plan.step
-        return whitened
-
-    def drain(self) -> Whitened | None:
-        """A last step that ends with the audio. Zeros after it would be a click on all channels."""
-        plan = self._plan
-        # Audio that fills little of a frame would gather the correlation's noise around lag 0.
-        least = plan.step + plan.hop * 3 // 2 if self._spent else plan.frame * 3 // 4
-        if self._held.shape[1] < least:
-            return None
-        last = self._held[:, -plan.step - plan.hop :]
-        if short := plan.step + plan.hop - last.shape[1]:
-            last = np.pad(last * np.hanning(last.shape[1]) ** 0.5, ((0, 0), (short, 0)))
-        return self._whiten(np.ascontiguousarray(last, np.float32), 0, 1)
-
-    def _whiten(self, audio: Array, first: int, steps: int) -> Whitened:
-        plan = self._plan
-        shape = (steps * plan.frames_per_step, len(audio), plan.frame)
-        frames = np.ndarray(shape, np.float32, audio, 4 * first, (4 * plan.hop, *audio.strides))
-        spectra = rfft(frames * plan.taper, overwrite_x=True)[..., plan.bins.start : plan.bins.stop]
-        magnitude = abs(spectra)
-        magnitude += SILENCE
+        Less is filled up with frames of no weight: zeros would put a click into them.
+        """
+        plan, (channels, length) = self._plan, audio.shape
+        frames, steps = length // plan.hop - 1, -((plan.hop - length) // plan.step)
+        if short := steps * plan.step + plan.hop - length:
+            audio = np.pad(audio, ((0, 0), (0, short)))
+        halves = audio.reshape(channels, -1, plan.hop)
+        tapered = np.concatenate([halves[:, :-1], halves[:, 1:]], 2) * self._taper
+        band = slice(plan.short_bins.start, plan.short_bins.stop)
+        spectra = rfft(tapered, overwrite_x=True)[..., band]
+        magnitude = abs(spectra) + SILENCE
         power = magnitude * magnitude
         weight = self._weigh(power)
-        by_step = (steps, plan.frames_per_step, *power.shape[1:])
+        weight[:, frames:] = 0
+
+        thin = np.zeros((*spectra.shape[:2], plan.thin_hop + 1), np.complex64)
+        np.multiply(spectra, weight / magnitude, out=thin[..., band])
+        pieces = irfft(thin, overwrite_x=True) * self._thin_taper
+        tails = np.concatenate([self._tail, pieces[..., plan.thin_hop :]], 1)
+        self._tail = tails[:, -1:]
         return Whitened(
-            (spectra * (weight / magnitude)).reshape(by_step),
-            weight.reshape(by_step),
-            np.log(power).reshape(by_step),
+            samples=(pieces[..., : plan.thin_hop] + tails[:, :-1]).reshape(channels, -1),
+            onset=np.vecdot(weight, weight).sum(0).reshape(steps, -1) / weight[:, 0].size,
+            power=power.reshape(channels, steps, -1).sum((0, 2), dtype=float),
         )
 
     def _weigh(self, power: Array) -> Array:
-        past = np.empty((len(power) + 1, *power.shape[1:]), np.float32)
-        past[0] = self._past
-        np.multiply(power, HALF_WEIGHT_RISE * (1 - self._keep), out=past[1:])
-        for before, after in pairwise(past):
-            after += self._keep * before
-        self._past = past[-1]
-
-        bands = self._bands(past[1:])
-        bands.sort()
-        weight = past[:-1]
-        weight += EMPTY * bands[..., 3 * bands.shape[-1] // 4, None] + SILENCE
-        weight += power
-        np.divide(power, weight, out=weight)
-        change = abs(weight - 1 / (1 + HALF_WEIGHT_RISE))
-        weight *= (change * (1 / STEADY)).clip(0, 1)
-        weight *= (self._bands(weight).sum(1) @ self._spread)[:, None]
+        """P / (P + RISE · past power), times the mean of that around each bin."""
+        runs = power.reshape(len(power), -1, HOPS, power.shape[2])
+        # The start of the audio is no onset.
+        first = runs[:, :1] if self._past is None else self._past
+        before, self._past = np.concatenate([first, runs[:, :-1]], 1), runs[:, -1:]
+        past = (self._remember @ np.concatenate([before, runs], 2)).reshape(power.shape)
+        rise: Array = power / (power + past + power @ self._leak)
+        weight: Array = rise * (rise @ self._smooth)
         return weight
 
-    def _bands(self, values: Array) -> Array:
-        flat = values.reshape(-1, values.shape[2]) @ self._gather
-        return flat.reshape(*values.shape[:2], -1)
 
-
-def _smoother(bins: int) -> tuple[Array, Array]:
-    """Two thin matrices whose product averages each bin with its neighbours."""
-    centres = np.linspace(0, bins - 1, min(bins // NEIGHBOURHOOD, 32) + 2)
-    spread = np.maximum(1 - abs(np.arange(bins) - centres[:, None]) / centres[1], 0)
-    return (spread.T / spread.sum(1)).astype(np.float32, order="C"), spread.astype(np.float32)
+def _taper(length: int) -> Array:
+    """Applied twice, it adds up to one at half overlap."""
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32)

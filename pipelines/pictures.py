@@ -24,13 +24,13 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure((width, height), dpi=120, layout="constrained")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, command: str) -> None:
     kind = path.suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"{path} is no kind of picture; end it in .{', .'.join(FORMATS)}")
     picture = io.BytesIO()
     figure.savefig(picture, format=kind)
-    save(path, picture.getvalue())
+    save(path, picture.getvalue(), command)
 
 
 def draw_floor(

@@ -45,7 +45,7 @@ def run(
                 _note_pace(node, item, messages, time.monotonic() - began)
         if stop.is_set():
             break
-    send(node.finish() if told == "running" or not realtime else node.idle("stopped", time.time()))
+    send(node.stop() if told == "running" or not realtime else node.idle("stopped", time.time()))
 
 
 def _note_pace(node: Node, block: Block, messages: list[Fields], busy: float) -> None:

@@ -17,11 +17,14 @@ MOST_MEGABYTES = 512
 TITLE_LINES = 30
 """How far down the header may be."""
 NOTHING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+SUMMARY = re.compile(r"\W*((grand |sub)?totals?|sum|average|mean|summe|gesamt)\W*", re.IGNORECASE)
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Row:
+    """A row of a table, or what is wrong with it."""
+
     line: int
     cells: dict[str, str]
     """By the column's key."""
@@ -50,6 +53,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """A header, and the rows below it as they are read."""
+
     titles: dict[str, str]
     """Each column's key, and its title as written."""
     rows: Iterator[Row]
@@ -97,6 +102,8 @@ def _rows(text: str, header_line: int, separator: str, keys: list[str]) -> Itera
             fault = (
                 f"a stray quotation mark joins it with the lines to {header_line + reader.line_num}"
             )
+        elif label := next(filter(SUMMARY.fullmatch, cells), None):
+            fault = f"a row marked {label.strip()!r} is no measurement; delete it, or rename it"
         yield Row(line, dict(zip(keys, cells, strict=False)), fault)
 
 

@@ -1,4 +1,4 @@
-"""Acoustic localization from delays, and the client of a node. Only `__all__` is public."""
+"""Acoustic localization from audio or delays, and a node's client. Only `__all__` is public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         Status,
         Track,
     )
+    from rtloc.node import Node, locate_audio
     from rtloc.paper.blind import ModelEstimates, blind_mle
     from rtloc.solvers.locate import Locations, locate
 
@@ -25,6 +26,7 @@ __all__ = [
     "Locations",
     "Message",
     "ModelEstimates",
+    "Node",
     "Position",
     "Rejected",
     "RtlocError",
@@ -32,10 +34,13 @@ __all__ = [
     "Track",
     "blind_mle",
     "locate",
+    "locate_audio",
     "subscribe",
 ]
 
 _HOMES = {
+    "Node": "node",
+    "locate_audio": "node",
     "subscribe": "messages.client",
     "locate": "solvers.locate",
     "Locations": "solvers.locate",

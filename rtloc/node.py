@@ -1,163 +1,217 @@
-"""Blocks in, messages out: the same messages for the same audio, however it is cut."""
+"""The node: audio in, messages out. It has no thread, clock or socket."""
 
 import logging
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gcc_phat.stream import Delays
-from rtloc.arrays import Floats
+from gcc_phat.correlation import Correlator, Curves
+from rtloc.config.files import as_config
 from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
+from rtloc.errors import RtlocError
+from rtloc.health.advice import Advisor
 from rtloc.health.channels import Health
-from rtloc.intake.block import Block
-from rtloc.intake.pacing import Pacing
-from rtloc.messages.fields import Estimate, estimates_of, rejection
+from rtloc.intake.block import Block, as_samples
+from rtloc.intake.second import Second
+from rtloc.messages.fields import estimates_of
 from rtloc.messages.outbox import Outbox
-from rtloc.messages.types import Fields
-from rtloc.search.listening import Ranging, delay_stream
+from rtloc.messages.types import Fields, Message
+from rtloc.messages.wire import typed
+from rtloc.search.findings import Findings
+from rtloc.search.layout import Layout
+from rtloc.search.model import load_model
+from rtloc.search.search import Search
 
 log = logging.getLogger(__name__)
+
+ConfigLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Config
 
 SHORTEST_EXAMINED = 0.25
 """Seconds. A last piece of audio that is shorter keeps the health of the one before."""
 
 
 class Node:
-    def __init__(self, config: Config, rate: float) -> None:
-        self._config = config
+    """Locates sounds in a stream of audio, as `rtloc live` and `rtloc replay` do.
+
+    `config` is the path of a TOML file, the name of a preset, or a dict shaped like the TOML.
+    The same audio gives the same estimates however it is cut. Use a node from one thread at a time.
+    Warnings go to the logger "rtloc". Only `push` and `finish` are public.
+
+    >>> node = Node({"array": {"mics": [[0, 0], [2, 0], [2, 2]]}}, 16000)
+    >>> [message.state for message in node.push(np.zeros((16000, 3))) + node.finish()]
+    ['running', 'stopped']
+    """
+
+    def __init__(self, config: ConfigLike, sample_rate: float) -> None:
+        self._config = config = as_config(config)
         self._solver = solver_of(config)
-        self._ranging = Ranging(config)
         self._outbox = Outbox(config.name, self._solver.geometry, tracking=config.tracking.enabled)
-        self._channels = list(enumerate(config.channels))
-        self._inverted = [mic for mic, sign in enumerate(config.array.polarity or []) if sign < 0]
-        self._position = self._dropped = 0
+        self._position = self._dropped = self._told_at = 0
+        self._fingerprint, self._finished = config.fingerprint, False
         self.health = Health(config.channels)
+        self.advisor = Advisor(config, self._solver)
         self.load: float | None = None
         self.latency: float | None = None
         """These two are for whoever has the clock to set."""
-        self._tune(rate)
+        self._tune(sample_rate)
+
+    def push(self, samples: ArrayLike) -> list[Message]:
+        """Take the next (samples, channels), of any length, and return the messages that are due.
+
+        Floats have their full scale at 1, and integers at that of their type. `array.channels`
+        picks the columns. While a sound goes on, a fix comes about every 0.13 s.
+        """
+        if self._finished:
+            raise RtlocError("this node has finished; make a new one for more audio")
+        audio = as_samples(samples, self._config)
+        block = Block(audio, self._rate, self._position, self._position / self._rate)
+        return [typed(message) for message in self.process(block)]
+
+    def finish(self) -> list[Message]:
+        """End the audio, and return what was still waiting: fixes, the ends of tracks, a status."""
+        return [] if self._finished else [typed(message) for message in self.stop()]
+
+    def _hear(self, runs: Iterable[Curves | None]) -> None:
+        """Curves to delays, delays to positions, and positions to tracks and messages."""
+        findings = Findings()
+        for curves in filter(None, runs):
+            self.health.hear(curves)
+            findings += self._search(curves)
+        estimates = []
+        if measured := findings.measured:
+            fixes = self._solver.locate(measured).distrusting(self.health.drifted)
+            unbias = self._config.estimate.correct_bias
+            estimates = estimates_of(fixes, measured.heard, self._solver.geometry, unbias=unbias)
+            self.advisor.heights.note(measured, fixes)
+        for sample, estimate in findings.judged(estimates):
+            self._outbox.add(self._seconds(sample), estimate)
+        self._outbox.advance(self._seconds(self._correlator.done))
 
     def process(self, block: Block) -> list[Fields]:
+        """`push` for sources that keep their own count and time, with messages as plain maps."""
         if block.rate != self._rate:
             self._tune(block.rate)
-        if block.start != self._position:
-            self._settle()
-            self._dropped += block.start - self._position
-            self._position = block.start
-            self._restart()
+        if has_gap := block.start != self._position:
+            self._skip_to(block.start)
         self._outbox.epoch = block.timestamp - block.start / block.rate
+        if has_gap and self._position - self._told_at >= self._rate:
+            # With much of the audio lost, a whole second of it may be long in coming.
+            self._post_status("running")
 
-        # Health is judged on whole seconds of audio, so blocks are cut where those end.
-        rest, size = block.samples, self._second.shape[1]
+        rest = block.samples
         while len(rest):
-            piece, rest = rest[: size - self._filled], rest[size - self._filled :]
-            room = self._second[:, self._filled : self._filled + len(piece)]
-            for mic, channel in self._channels:
-                room[mic] = piece[:, channel]
-            for mic in self._inverted:
-                room[mic] *= -1
-            self._filled += len(piece)
-            self._position += len(piece)
-            if self._filled == size:
-                self._listen()
+            audio = self._second.fill(rest)
+            rest, self._position = rest[audio.shape[1] :], self._position + audio.shape[1]
+            if audio.shape[1] > (batch := self._search.layout.batch):
+                self._hear(
+                    map(
+                        self._correlator.push,
+                        np.split(audio, range(batch, audio.shape[1], batch), 1),
+                    )
+                )
+            elif curves := self._correlator.push(audio):
+                self._hear([curves])
+            if self._second.is_full:
                 self._examine()
                 self._post_status("running")
-            elif self._pacing.is_due(self._waiting, self._stream.missing):
-                self._listen()
         return self._outbox.take()
 
     def idle(self, state: str, timestamp: float) -> list[Fields]:
         """Say why there is no audio."""
-        self._settle()
+        self._skip_to(self._position)
         self._outbox.end_tracks(self._position / self._rate)
         self.health.forget()
         self._post_status(state, timestamp)
         return self._outbox.take()
 
-    def finish(self) -> list[Fields]:
-        """Decide what is left, end the tracks, and say goodbye."""
-        self._listen()
-        self._report(self._stream.finish())
-        if self._filled > SHORTEST_EXAMINED * self._rate:
+    def stop(self) -> list[Fields]:
+        """`finish`, with messages as plain maps."""
+        self._finished = True
+        self._hear([self._correlator.finish()])
+        if self._second.audio.shape[1] > SHORTEST_EXAMINED * self._rate:
             self._examine()
+        if not self._accepted:
+            _warn(self.advisor.explain_silence(self.health, self._outbox.reasons))
         self._outbox.end_tracks(self._position / self._rate)
         self._post_status("stopped")
         return self._outbox.take()
 
     def _tune(self, rate: float) -> None:
         self._rate = rate
-        self._restart()
-        self._second = np.empty((len(self._channels), round(rate)), np.float32)
-        self._filled = self._heard = 0
+        self._use_healthy_channels()
+        self._second = Second(self._config, rate)
 
-    def _restart(self) -> None:
-        """Begin afresh, so that no frame spans a gap."""
-        self._stream = delay_stream(self._config, self._solver, self._rate)
-        self._stream_start, self._pacing = self._position, Pacing(self._stream.plan)
-        self._stream.flip(self.health.flipped)
-        if not self.health.usable.all():
-            self._stream.use(self.health.usable)
+    def _use_healthy_channels(self) -> None:
+        layout = Layout.of(self._config, self._solver, self._rate, self.health.usable)
+        self._search = Search(layout, load_model(), self._config.detection.confidence)
+        self._correlator = Correlator(layout.plan, layout.graph)
+        self._correlator.flip(self.health.flipped)
+        self._correlator.skip_to(self._position)
 
-    @property
-    def _waiting(self) -> Floats:
-        return self._second[:, self._heard : self._filled]
-
-    def _listen(self) -> None:
-        self._report(self._stream.push(self._waiting.T))
-        self._heard = self._filled
-        self._pacing.worked()
-        self._outbox.advance(self._seconds(self._stream.settled))
-
-    def _settle(self) -> None:
-        self._listen()
-        self._report(self._stream.flush())
+    def _skip_to(self, position: int) -> None:
+        self._hear([self._correlator.finish()])
+        self._dropped += position - self._position
+        self._position = position
+        self._correlator.skip_to(position)
 
     def _seconds(self, sample: float) -> float:
-        return min(self._stream_start + sample, self._position) / self._rate
+        return min(sample, self._position) / self._rate
 
-    def _report(self, found: Delays | None) -> None:
-        if found is None:
-            return
-        located = iter(self._locate(found) if len(found.delays) else [])
-        for time, reason in zip(found.times, found.reasons, strict=True):
-            self._outbox.add(self._seconds(time), rejection(reason) if reason else next(located))
-
-    def _locate(self, found: Delays) -> list[Estimate]:
-        measured, closure, closes = self._ranging(found)
-        estimates = estimates_of(
-            self._solver.locate(measured),
-            measured.heard,
-            self._solver.geometry,
-            unbias=self._config.estimate.correct_bias,
-        )
-        for row in (~closes).nonzero()[0]:
-            estimates[row] = rejection("closure", float(closure[row]), estimates[row].fields["tau"])
-        return estimates
+    @property
+    def _accepted(self) -> int:
+        return self._outbox.sent["position"] + self._outbox.sent["bearing"]
 
     def _examine(self) -> None:
-        for finding in self.health.examine(self._second[:, : self._filled], self._stream):
-            log.warning("%s", finding)
-        self._filled = self._heard = 0
-        self._stream.flip(self.health.flipped)
-        if (self.health.usable != self._stream.graph.usable).any():
-            self._report(self._stream.flush())
-            self._stream.use(self.health.usable)
+        audio, layout = self._second.audio, self._search.layout
+        _warn(self.health.examine(audio, self._correlator))
+        _warn(self.advisor.examine(audio, self.health, layout, placed=self._accepted > 0))
+        self._second.clear()
+        self._correlator.flip(self.health.flipped)
+        if (self.health.usable != self._correlator.graph.usable).any():
+            self._hear([self._correlator.finish()])
+            self._use_healthy_channels()
 
     def _post_status(self, state: str, timestamp: float | None = None) -> None:
-        config, outbox = self._config, self._outbox
+        config, outbox, geometry = self._config, self._outbox, self._solver.geometry
         if state == "running" and not self.health.usable.all():
             state = "degraded"
         fields = {
             "state": state,
             "mics": config.array.mics,
             "region": config.region,
+            "height": [geometry.plane - geometry.half_range, geometry.plane + geometry.half_range],
+            "config": self._fingerprint,
             "sample_rate": self._rate,
             "channels": self.health.report,
-            "accepted": outbox.sent["position"] + outbox.sent["bearing"],
+            "accepted": self._accepted,
             "rejected": outbox.sent["rejected"],
             "reasons": dict(outbox.reasons),
             "dropped_samples": self._dropped,
             "load": self.load,
             "latency": self.latency,
         }
-        outbox.post("status", self._seconds(self._stream.settled), fields, timestamp)
+        self._told_at = self._position
+        outbox.post("status", self._seconds(self._correlator.done), fields, timestamp)
+
+
+def _warn(findings: list[str]) -> None:
+    for finding in findings:
+        log.warning("%s", finding)
+
+
+def locate_audio(samples: ArrayLike, sample_rate: float, config: ConfigLike) -> list[Message]:
+    """All the messages that a `Node` gives for a whole recording, (samples, channels).
+
+    >>> noise = np.random.default_rng(0).normal(0, 0.1, 16000)
+    >>> audio = np.stack([np.roll(noise, lag) for lag in (46, 73, 103)], 1)
+    >>> tables = {"array": {"mics": [[0, 0], [2, 0], [2, 2]]}}
+    >>> fix = next(m for m in locate_audio(audio, 16000, tables) if m.type == "position")
+    >>> round(fix.x, 1), round(fix.y, 1)
+    (0.6, 0.6)
+    """
+    node = Node(config, sample_rate)
+    return node.push(samples) + node.finish()

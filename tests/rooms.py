@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyroomacoustics as pra
-from scipy.signal import fftconvolve, lfilter
+from pyroomacoustics.directivities import CardioidFamily
+from scipy.signal import butter, fftconvolve, lfilter, sosfiltfilt
 
 from rtloc.config.files import config_of
 from rtloc.intake.block import Block
@@ -53,6 +54,8 @@ class Scene:
     rate: int = 16000
     seed: int = 0
     snr: float = 20
+    directional: bool = False
+    """Each source then faces some way, and its treble is 12 dB weaker to the rear."""
 
     def __post_init__(self):
         self.rng = np.random.default_rng(self.seed)
@@ -63,14 +66,24 @@ class Scene:
     def play(self, sound, spot, start):
         absorption, order = pra.inverse_sabine(self.rt60, SIZE) if self.rt60 else (1.0, 0)
         room = pra.ShoeBox(
-            SIZE, fs=self.rate, materials=pra.Material(absorption), max_order=min(order, 35)
+            SIZE,
+            fs=self.rate,
+            materials=pra.Material(absorption),
+            max_order=min(order, 20 if self.directional else 35),
         )
         room.add_source([*spot, HEIGHT][:3])
+        if self.directional:
+            turn = self.rng.uniform(0, 2 * np.pi)
+            mouth = CardioidFamily([np.cos(turn), np.sin(turn), 0], p=0.625)
+            room.add_source([*spot, HEIGHT][:3], directivity=mouth)
         room.add_microphone_array(self.xyz.T)
         room.compute_rir()
         late = pra.constants.get("frac_delay_length") // 2
-        for channel, (response,) in enumerate(room.rir):
-            self.add(channel, fftconvolve(sound, response)[late:], start)
+        bass = sosfiltfilt(butter(2, 800, fs=self.rate, output="sos"), sound)
+        parts = (bass, sound - bass) if self.directional else (sound,)
+        for channel, responses in enumerate(room.rir):
+            for part, response in zip(parts, responses, strict=True):
+                self.add(channel, fftconvolve(part, response)[late:], start)
         self.sounds.append((start, start + len(sound) / self.rate, np.array(spot[:2])))
         return self
 
@@ -137,7 +150,7 @@ def listen(audio, rate, tables, block=None):
     node, messages, block = Node(config_of(tables), rate), [], block or len(audio)
     for start in range(0, len(audio), block):
         messages += node.process(Block(audio[start : start + block], rate, start, start / rate))
-    return messages + node.finish()
+    return messages + node.stop()
 
 
 def of_type(messages, *kinds):

@@ -1,6 +1,8 @@
 """Recordings in every state give the clean file's result."""
 
+import io
 import shutil
+import struct
 import subprocess
 from contextlib import closing, suppress
 from pathlib import Path
@@ -13,6 +15,7 @@ from hypothesis import strategies as st
 
 from pipelines.sinks.recorder import Recorder, wav_header
 from pipelines.sources.audio_file import AudioFile
+from pipelines.sources.wav_header import read_wav_header
 from rtloc.errors import InputError
 from rtloc.intake.block import Block
 from tests.conftest import RTLOC, Result, read_log, write_config
@@ -167,7 +170,7 @@ def test_a_recording_passes_4_gib(tmp_path):
     path.unlink()
 
 
-def test_a_folder_goes_past_a_bad_file_and_skips_what_is_done(replay, office):
+def test_a_folder_goes_past_a_bad_file_and_skips_what_is_done(rtloc, replay, office):
     Path("takes/day2").mkdir(parents=True)
     for name in ("a.wav", "day2/b.WAV"):
         shutil.copy(office.wav, f"takes/{name}")
@@ -178,3 +181,25 @@ def test_a_folder_goes_past_a_bad_file_and_skips_what_is_done(replay, office):
     assert read_log(Path("logs/day2/b.jsonl")) == replay(office.wav).messages
     Path("takes/bad.wav").unlink()
     assert "0 replayed, 2 done before" in replay("takes", "--out", "logs").err
+    other = write_config(Path("other.toml"), office.tables(medium={"speed": 330}))
+    assert "2 replayed, 0 done" in rtloc("replay", "takes", "-c", other, "--out", "logs").err
+    assert sorted(path.name for path in Path("logs").rglob("*.*")) == ["a.jsonl", "b.jsonl"]
+
+
+@pytest.mark.parametrize(("channels", "width"), [(3, 3), (7, 2), (4, 2)])
+def test_soxs_unknown_length_is_no_limit(channels, width):
+    frame = channels * width
+    header = struct.pack(
+        "<4sI4s4sIHHIIHH", b"RIFF", 0, b"WAVE", b"fmt ", 16, 1, channels, 8000, 0, frame, 8 * width
+    )
+    header += struct.pack("<4sI", b"data", 0x7FFFF000 // frame * frame)
+    assert read_wav_header(io.BytesIO(header)).data_bytes is None
+
+
+@pytest.mark.parametrize("length", [None, bytes(4)], ids=["stated", "unknown"])
+def test_a_stream_that_is_cut_off_says_so(office, length):
+    data = office.wav.read_bytes()
+    data = data[:40] + (length or data[40:44]) + data[44:100_003]
+    command = [*RTLOC, "replay", "-", "-c", office.config]
+    done = subprocess.run(command, input=data, capture_output=True)
+    assert (done.returncode, b"cut off" in done.stderr) == (0, True)

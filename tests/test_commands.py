@@ -3,6 +3,7 @@
 import os
 import pty
 import re
+import select
 import subprocess
 import sys
 import zipfile
@@ -92,7 +93,8 @@ def test_the_documented_subscriber_prints_positions(spawn, office, endpoint):
     assert "rtloc" not in script
     spawn("replay", office.wav, "-c", office.config, "--publish", endpoint, "--wait-for", 1)
     with subprocess.Popen([sys.executable, "-uc", script], stdout=subprocess.PIPE) as subscriber:
-        line = subscriber.stdout.readline()
+        answered = select.select([subscriber.stdout], [], [], 60)[0]
+        line = subscriber.stdout.readline() if answered else b""
         subscriber.kill()
     assert [float(word) for word in line.split()[-2:]] == pytest.approx([3.4, 2.0], abs=0.05)
 

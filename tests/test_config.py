@@ -33,6 +33,15 @@ MICS = "[array]\nmics = [[0, 0], [2, 0], [2, 2]]\n"
         (MICS + "[detection]\nband = [900, 910]", ["detection.band", "narrow"]),
         (MICS + "[capture]\ndevice_channels = 2", ["capture.device_channels", "3"]),
         (MICS + "[capture]\nsample_rate = 100000000", ["capture.sample_rate", "768000"]),
+        (MICS + "[source]\nheight = [1.75, 1.1]", ["source.height", "[1.1, 1.75]"]),
+        (MICS + "[source]\nheight = [0, 1e7]", ["source.height", "narrower"]),
+        (MICS + "[source]\nheight = [1, 2, 3]", ["source.height", "[low, high]"]),
+        (MICS + "[source]\nheight = [110, 175]\nregion = [[0, 0], [6, 5]]", ["height", "metres"]),
+        (MICS + "[detection]\nconfidence = 90", ["detection.confidence", "1"]),
+        (MICS + "[medium]\ntemperature = 293", ["medium.temperature", "Celsius"]),
+        (MICS + "position_std = .05", ["line 3", "0.05"]),
+        (MICS + "position_std = 0,05", ["line 3", "0.05"]),
+        (MICS + "position_std =\u00a00.05", ["line 3", "no-break"]),
         ('name = "a/b"\n' + MICS, ["name", "topic"]),
         ("[array\n", ["TOML", "line 1"]),
         pytest.param("#" * 2_000_000, ["1 MB"], id="huge"),
@@ -40,7 +49,7 @@ MICS = "[array]\nmics = [[0, 0], [2, 0], [2, 2]]\n"
     ],
 )
 def test_a_mistake_names_the_file_the_key_and_the_cure(rtloc, office, text, words):
-    Path("mine.toml").write_text(text)
+    Path("mine.toml").write_text(text, "utf-8")
     assert rtloc("replay", office.wav, "-c", "mine.toml").is_error("mine.toml", *words)
 
 
@@ -78,3 +87,8 @@ def test_what_is_written_reads_back(tmp_path_factory, name, height):
 def test_the_speed_follows_the_temperature():
     config = config_of({"array": {"mics": [[0, 0], [1, 0], [0, 1]]}, "medium": {"temperature": 0}})
     assert config.speed == pytest.approx(331.3)
+
+
+def test_a_temperature_in_fahrenheit_is_questioned(rtloc):
+    Path("c.toml").write_text(MICS + "[medium]\ntemperature = 68")
+    assert "Fahrenheit, write 20.0" in rtloc("plan", "-c", "c.toml").err

@@ -1,6 +1,7 @@
 """The dashboard in a real browser, fed by real nodes."""
 
 import shutil
+import socket
 from contextlib import closing
 from http.client import HTTPConnection
 from threading import Event
@@ -145,3 +146,15 @@ def test_foreign_requests_are_refused(served, path, headers, status):
 def test_a_busy_port_is_explained(served, rtloc, endpoint):
     port = served.url.split(":")[2].strip("/")
     assert rtloc("dashboard", endpoint, "--port", port).is_error("in use", status=1)
+
+
+def test_served_to_all_it_prints_an_address_that_opens_and_knows_its_own_name(endpoint):
+    with closing(Dashboard(Subscriber([endpoint]), "0.0.0.0", 0)) as dashboard:
+        address, own = dashboard.url.split("/")[2], socket.gethostname().partition(".")[0]
+        assert address.startswith("127.0.0.1:")
+        statuses = []
+        for name in (address, own.upper(), f"{own}.lan:80", socket.getfqdn(), f"{own}.example.org"):
+            with closing(HTTPConnection(address)) as connection:
+                connection.request("GET", "/", headers={"Host": name})
+                statuses.append(connection.getresponse().status)
+    assert statuses == [200, 200, 200, 200, 403]

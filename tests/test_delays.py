@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 
 import gcc_phat
-from gcc_phat.correlation import Correlator
+from gcc_phat.correlation import FRESH, LONG, Correlator
 from gcc_phat.graph import PairGraph
-from gcc_phat.plan import FALSE_ALARM, Plan
-from gcc_phat.stream import ACTIVE
-from gcc_phat.triples import TripleSearch
-from gcc_phat.whitening import Whitener
+from gcc_phat.plan import Plan
 
 
 def delayed(signal, samples):
@@ -41,33 +38,31 @@ def test_what_is_no_signal_is_refused(first):
 
 
 def curves_of(audio, rate, lag, band=None):
-    limits, plan = np.full((3, 3), lag), Plan.of(rate, lag, band)
-    graph = PairGraph(limits, np.ones(3, bool))
-    correlator = Correlator(plan, graph, limits)
-    cross = correlator.add(Whitener(plan, 3).push(audio))
-    return plan, graph, cross, correlator.curves(cross.spectra, cross.energy)
+    plan, graph = Plan.of(rate, lag, band), PairGraph(np.full((3, 3), lag), np.ones(3, bool))
+    return plan, Correlator(plan, graph).push(audio.T)
 
 
 @pytest.mark.parametrize(
     ("rate", "lag", "band"),
     [(8000, 0.008, None), (48000, 0.0003, None), (22050, 0.06, (7000, 10000))],
 )
-def test_noise_has_unit_variance_and_stays_asleep_at_any_rate_band_and_size(rate, lag, band):
+def test_noise_has_unit_variance_at_any_lag_rate_band_and_size(rate, lag, band):
     audio = 1e-4 * np.random.default_rng(2).normal(size=(20 * rate, 3))
-    plan, _, cross, curves = curves_of(audio, rate, lag, band)
-    assert curves[..., 3:-3].std((0, 2, 3)) == pytest.approx(1, abs=0.1)
-    level = cross.energy[:, 0].mean(1) / len(plan.bins) / plan.frames_per_step
-    assert 0.3 * ACTIVE < np.median(level) < 0.65 * ACTIVE
+    plan, curves = curves_of(audio, rate, lag, band)
+    assert curves.z.std((0, 2, 3)) == pytest.approx(1, abs=0.1)
+    by_lag = curves.z[:, FRESH].std((0, 1))
+    assert by_lag[[5, plan.reach, -5]] == pytest.approx(1, abs=0.12)
+    assert np.median(curves.onset[:, FRESH]) == pytest.approx(0.001, rel=0.5)
 
 
-def test_noise_completes_a_triple_no_more_often_than_stated():
-    sound, *own = np.random.default_rng(3).normal(size=(4, 8000 * 300))
-    audio = np.c_[sound, np.roll(sound, 9), 0 * sound] + 0.7 * np.transpose(own)
-    plan, graph, _, curves = curves_of(audio, 8000, 0.008)
-    threshold = plan.threshold(3)
-    evidence = TripleSearch(graph, threshold, curves.shape[-1])(curves).evidence
-    passes = (evidence.max((0, 2)) > threshold).sum()
-    assert 0 < passes <= 3 * FALSE_ALARM * len(curves)
+def test_each_pair_peaks_at_its_own_delay_and_a_tone_stays_low():
+    sound = np.random.default_rng(3).normal(size=16000)
+    plan, curves = curves_of(np.c_[sound, np.roll(sound, 9), np.roll(sound, -70)], 16000, 0.008)
+    delays = (curves.z[-1, LONG].argmax(1) - plan.reach) / plan.grid_rate
+    assert 16000 * delays == pytest.approx([9, -70, -79], abs=0.3)
+    tone = np.sin(2 * np.pi * 1000 * np.arange(160_000) / 16000)[:, None]
+    noise = np.random.default_rng(4).normal(0, 0.01, (len(tone), 3))
+    assert curves_of(tone + noise, 16000, 0.008)[1].highest[-1].max() < 5
 
 
 def test_pairs_grow_linearly_with_the_channels():

@@ -48,6 +48,8 @@ def test_a_fault_is_named_once_by_the_node_and_by_check(rtloc, talk, tmp_path, f
     assert replay.err.splitlines()[0].removeprefix("warning: ") in check.out
     fixes = of_type(replay.messages, "position", "bearing")
     assert bool(fixes) == (fault not in ("dead", "duplicate", "noisy"))
+    if fault == "drifting":
+        assert [fixes[0]["trusted"], fixes[-1]["trusted"]] == [True, False]
     if fault == "inverted":
         assert np.median(abs(talk.errors(fixes))) < 0.005
 
@@ -66,15 +68,32 @@ def test_a_channel_that_turns_to_noise_stops_the_estimates_until_it_recovers():
     ]
 
 
+@pytest.mark.parametrize("hertz", [400, 900, 2500])
+def test_ringing_taps_say_nothing_of_polarity(hertz):
+    scene, time = Scene(rt60=0.4, snr=30), np.arange(3200) / 16000
+    for turn in range(12):
+        ring = sum(np.sin(2 * np.pi * hertz * mode * time) / mode for mode in (1, 1.59, 2.14))
+        scene.play(ring * np.exp(-time / 0.03), SPOTS[turn // 4], 0.5 + 0.7 * turn)
+    statuses = of_type(scene.messages(), "status")
+    assert {channel["health"] for status in statuses for channel in status["channels"]} == {"ok"}
+
+
 def test_a_sound_array_passes_and_a_silent_one_does_not(rtloc, office):
     assert rtloc("check", office.wav, "-c", office.config).status == 0
     soundfile.write("silent.wav", 0 * office.audio, office.rate)
     assert "Unmute" in rtloc("check", "silent.wav", "-c", office.config).out
 
 
-def test_centimetres_are_named_from_the_size(rtloc, office, tmp_path):
-    config = write_config(tmp_path / "c.toml", {"array": {"mics": (100 * office.xyz).tolist()}})
-    assert "centimetres" in rtloc("replay", office.wav, "-c", config).err
+@pytest.mark.parametrize(
+    ("unit", "metres", "count"),
+    [("centimetres", 0.01, 3), ("inches", 0.0254, 3), ("feet", 0.3048, 3), ("feet", 0.3048, 4)],
+)
+def test_another_unit_is_named_from_the_delays(rtloc, tmp_path, unit, metres, count):
+    scene = Scene(SIX[:count]).talk([(1.4, 1.3), (4.6, 1.2), (3.1, 3.7), (1.6, 3.1), (4.4, 3.2)], 2)
+    soundfile.write("talk.wav", scene.audio, scene.rate)
+    config = write_config(tmp_path / "c.toml", {"array": {"mics": (scene.xyz / metres).tolist()}})
+    check = rtloc("check", "talk.wav", "-c", config)
+    assert (check.status, unit in check.out) == (1, True)
 
 
 def test_centimetres_are_named_from_the_delays_where_the_size_is_plausible(rtloc, tmp_path):

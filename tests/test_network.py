@@ -1,6 +1,7 @@
 """Real sockets on loopback."""
 
 import shutil
+import socket
 import subprocess
 import time
 from contextlib import closing
@@ -101,18 +102,18 @@ def test_a_subscriber_skips_junk_and_survives_an_oversized_message(endpoint):
     ]
     with (
         zmq.Context() as context,
-        context.socket(zmq.XPUB) as socket,
+        context.socket(zmq.XPUB) as node,
         closing(Subscriber([endpoint])) as subscriber,
     ):
-        socket.linger, socket.rcvtimeo = 0, 20_000
-        socket.bind(endpoint)
-        socket.recv()
+        node.linger, node.rcvtimeo = 0, 20_000
+        node.bind(endpoint)
+        node.recv()
         for frames in [*junk, encode(note(1, later="field"))]:
-            socket.send_multipart(frames)
+            node.send_multipart(frames)
         assert until(lambda: subscriber.receive(0.1)) == [note(1, later="field")]
         assert subscriber.malformed == len(junk)
-        socket.send_multipart(encode(note(2, padding="x" * 2_000_000)))
-        after = until(lambda: socket.send_multipart(encode(note(3))) or subscriber.receive(0.1))
+        node.send_multipart(encode(note(2, padding="x" * 2_000_000)))
+        after = until(lambda: node.send_multipart(encode(note(3))) or subscriber.receive(0.1))
         assert after[0]["seq"] == 3
 
 
@@ -145,7 +146,8 @@ def test_only_listed_clients_hear_a_node_with_keys(rtloc, spawn, endpoint):
         closing(Subscriber([endpoint])) as keyless,
     ):
         overheard = []
-        while listener.poll() is None:
+        deadline = time.monotonic() + 30
+        while listener.poll() is None and time.monotonic() < deadline:
             publisher.send([note()])
             overheard += stranger.receive(0.03) + keyless.receive(0.03)
     assert (listener.returncode, overheard) == (0, [])
@@ -186,3 +188,56 @@ def test_the_client_gives_up_after_its_timeout(endpoint):
     began = time.monotonic()
     assert list(library.subscribe(endpoint, timeout=0.2)) == []
     assert time.monotonic() - began >= 0.2
+
+
+@pytest.mark.parametrize(
+    ("node", "client", "server", "node_says", "client_says"),
+    [
+        ("node", "stranger", "node", "not listed", "refuses our key"),
+        ("node", "friend", "stranger", "wrong server key", "server key is not"),
+        ("node", None, None, "has no key", "--server-key"),
+        (None, "friend", "node", "If it uses keys", "without --key"),
+    ],
+)
+def test_both_sides_say_when_keys_do_not_match(
+    rtloc, capfd, endpoint, node, client, server, node_says, client_says
+):
+    for name in ("node", "friend", "stranger"):
+        rtloc("keys", name)
+    keys = (Path(f"{node}.key_secret"), [Path("friend.key")]) if node else ()
+    own = (f"{client}.key_secret", [f"{server}.key"]) if client else ()
+    said = []
+    with (
+        closing(Publisher(endpoint, Event(), *keys)) as publisher,
+        closing(Subscriber([endpoint], [], *own)) as subscriber,
+    ):
+
+        def both_have_spoken():
+            publisher.send([note()])
+            assert subscriber.receive(0.05) == []
+            said.extend(capfd.readouterr().err.splitlines())
+            return all(any(words in line for line in said) for words in (node_says, client_says))
+
+        until(both_have_spoken)
+    assert len(said) == 2
+
+
+def test_an_ipc_path_is_taken_only_if_it_is_free_or_stale(rtloc, office):
+    replay = ("replay", office.wav, "-c", office.config, "--publish")
+    Path("notes").write_text("mine")
+    assert rtloc(*replay, "ipc://notes").is_error("no socket")
+    assert Path("notes").read_text() == "mine"
+    with closing(Publisher("ipc://busy", Event())):
+        assert rtloc(*replay, "ipc://busy").is_error("in use", status=1)
+    with socket.socket(socket.AF_UNIX) as crashed:
+        crashed.bind("stale")
+    assert rtloc(*replay, "ipc://stale").status == 0
+
+
+def test_several_endpoints_need_no_fine_clock(monkeypatch, endpoint):
+    monkeypatch.setattr(time, "time_ns", lambda: 15_600_000)
+    with (
+        closing(Publisher(endpoint, Event())) as publisher,
+        closing(Subscriber([f"tcp://127.0.0.1:{free_port()}", endpoint])) as subscriber,
+    ):
+        assert until(lambda: publisher.send([note()]) or subscriber.receive(0.05))

@@ -113,7 +113,7 @@ def test_covariance_bias_and_remainder_predict_a_simulation():
 def test_three_delays_reduce_to_two_and_a_closure_statistic():
     pairs, delays = np.array([[0, 1], [0, 2], [1, 2]]), np.array([[0.5, 0.2, -0.27]])
     measured, closure, freedom = reduce_pairs(
-        delays, 1e-4 * np.eye(3)[None], pairs, np.ones((1, 3), bool)
+        delays, np.full((1, 3), 1e-4), pairs, np.ones((1, 3), bool)
     )
     tau, cov = to_tau(measured.ranges, measured.noise)
     assert tau[0] == pytest.approx([0.49, 0.21])

@@ -74,22 +74,26 @@ def test_noise_that_was_always_there_is_found():
     assert (score["found"], score["wrong"]) == (1, 0)
 
 
-@pytest.mark.parametrize("kind", ["silence", "own noise", "hum", "shared hiss"])
+@pytest.mark.parametrize("kind", ["silence", "own noise", "hum", "shared hiss", "switched on"])
 def test_what_is_no_sound_gives_only_status(kind):
     rng, time = np.random.default_rng(0), np.arange(16000 * 15)[:, None] / 16000
     own = rng.normal(size=(len(time), 3))
     hum = sum(np.sin(2 * np.pi * 60 * k * time) / k for k in range(1, 10))
     parts = {"silence": 0 * own, "own noise": own, "hum": own + 4 + 12 * hum}
+    parts["switched on"] = own * (time % 0.7531 > 0.4)
     audio = 0.01 * parts.get(kind, own + rng.normal(size=time.shape))
     messages = listen(audio, 16000, Scene().tables())
     assert {message["type"] for message in messages} == {"status"}
 
 
 @pytest.mark.parametrize("hertz", [440, 3000])
-def test_a_tone_gives_the_right_place_or_nothing(hertz):
+def test_a_tone_gives_no_wrong_place_and_blinds_to_no_voice(hertz):
     scene, time = Scene(snr=30), np.arange(16000 * 3) / 16000
     scene.play(np.sin(2 * np.pi * hertz * time) * np.hanning(len(time)) ** 0.5, SPOTS[1], 0.5)
-    assert (abs(scene.errors(positions(scene))) < 0.25).all()
+    scene.play(voice(scene.rng, 1, scene.rate), SPOTS[0], 4.5)
+    errors = np.linalg.norm(scene.errors(positions(scene)), axis=1)
+    assert len(errors) > 10
+    assert errors.max() < 0.25
 
 
 def test_hum_and_an_offset_under_upsampled_speech_change_little(office):
@@ -187,3 +191,80 @@ def test_the_bias_is_subtracted_only_when_configured(office):
         plain["bias"]
     )
     assert plain["bias"] != [0, 0]
+
+
+def test_a_talker_equally_far_from_all_microphones_is_found():
+    scene = Scene([[2, 1.5], [4, 1.5], [4, 3.5]]).talk([(3, 2.5)], 3)
+    score = scene.score(positions(scene))
+    assert (score["found"] > 0.8, score["wrong"]) == (True, 0)
+
+
+def test_speech_is_found_under_hiss_that_all_channels_share(office):
+    hiss = np.random.default_rng(1).normal(0, 0.3 * office.audio.std(), (len(office.audio), 1))
+    score = office.score(positions(office, office.audio + hiss))
+    assert score["found"] > 0.85
+    assert score["wrong"] < 0.01
+
+
+def test_pings_at_hydrophones_under_half_a_wavelength_apart_give_their_bearing():
+    mics, rate, rng = (
+        np.array([[0, 0], [0.02, 0], [0.005, 0.017]]),
+        192000,
+        np.random.default_rng(0),
+    )
+    sound = np.zeros(rate)
+    sound[rate // 2 :][:960] = np.sin(2 * np.pi * 30000 * np.arange(960) / rate)
+    audio = free_field(sound, mics * 343 / 1480, [-3, 3], rate) + rng.normal(0, 0.003, (rate, 3))
+    tables = {
+        "array": {"mics": mics.tolist(), "position_std": 0.0003},
+        "medium": {"speed": 1480},
+        "detection": {"band": [22000, 38000]},
+    }
+    bearings = [m["bearing"] for m in of_type(listen(0.3 * audio, rate, tables), "bearing")]
+    assert bearings
+    assert bearings == pytest.approx([135] * len(bearings), abs=3)
+
+
+@pytest.mark.parametrize(("count", "width", "rate"), [(64, 4, 8000), (4, 900, 8000)])
+def test_the_largest_arrays_place_a_bang_without_a_region(count, width, rate):
+    rng, turns = np.random.default_rng(0), 2 * np.pi * np.arange(count) / count
+    mics, place = width / 2 * np.c_[np.cos(turns), np.sin(turns)], [0.13 * width, -0.2 * width]
+    sound = np.zeros(round(rate * (0.7 + width / 100)))
+    sound[len(sound) // 3 :][: rate * 3 // 100] = clap(rng, rate)
+    audio = free_field(sound, mics, place, rate) + rng.normal(0, 0.01, (len(sound), count))
+    tables = {"array": {"mics": mics.tolist()}, "medium": {"speed": 343}}
+    fixes = of_type(listen(0.05 * audio, rate, tables), "position")
+    assert fixes
+    assert max(np.hypot(fix["x"] - place[0], fix["y"] - place[1]) for fix in fixes) < 0.05
+
+
+CEILING = [[1.5, 1.2, 2.5], [4.6, 1.3, 2.4], [4.5, 3.9, 2.5], [1.4, 3.8, 2.4]]
+PEOPLE = [(*spot, z) for spot, z in zip(SPOTS, (1.15, 1.7, 1.3, 1.6, 1.2, 1.5), strict=True)]
+UNKNOWN_HEIGHT = {"source": {"height": [1.1, 1.75]}, "array": {"position_std": 0.005}}
+
+
+@pytest.mark.parametrize("mics", [TRIANGLE, CEILING, [*CEILING, *([*m, 0.8] for m in SIX[:4])]])
+def test_people_of_any_height_facing_any_way_are_within_their_ellipses(mics):
+    scene = Scene(mics, rt60=0.35, directional=True).talk(PEOPLE)
+    messages = scene.messages(**UNKNOWN_HEIGHT)
+    fixes = of_type(messages, "position")
+    score = scene.score(fixes)
+    assert score["found"] > 0.8
+    assert score["wrong"] < 0.03
+    assert score["covered"] > 0.88
+    for told in (fixes, of_type(messages, "track")):
+        errors = [
+            (m["z"] - PEOPLE[int((m["t"] - 0.3) / 2.2)][2]) / m["z_std"]
+            for m in told
+            if m.get("state", "active") == "active"
+        ]
+        assert np.mean(np.abs(errors) < 2.5) > 0.85
+
+
+def test_confidence_is_the_knob_between_finding_more_and_erring_less():
+    scene = Scene(SIX[:3], rt60=0.8, snr=10, directional=True).talk()
+    loose, strict = (positions(scene, detection={"confidence": least}) for least in (0.1, 0.97))
+    assert min(fix["confidence"] for fix in strict) >= 0.97
+    assert [f["t"] for f in strict] == [f["t"] for f in loose if f["confidence"] >= 0.97]
+    assert scene.score(loose)["found"] > scene.score(strict)["found"]
+    assert scene.score(loose)["wrong"] > 3 * scene.score(strict)["wrong"]

@@ -1,17 +1,18 @@
 """Presets, planning, calibration and simulation, through the command line."""
 
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
-from rtloc.config.files import load_config
+from rtloc.config.files import as_toml, changed, load_config
 from rtloc.config.models import solver_of
 from rtloc.config.presets import presets
 from tests.conftest import write_config
-from tests.rooms import HEIGHT, SIZE, SPOTS, TRIANGLE, Scene, of_type
+from tests.rooms import HEIGHT, SIZE, SPOTS, TRIANGLE, Scene, mahalanobis, of_type
 
 PNG = b"\x89PNG"
 
@@ -28,7 +29,9 @@ def test_a_preset_says_what_it_is_and_locates_a_simulated_source(rtloc, name):
     fixes = of_type(rtloc("replay", "s.wav", "-c", name).messages, "position", "bearing")
     assert len(fixes) > 10
     if solver.gives_range:
-        assert np.median([abs(complex(fix["x"], fix["y"]) - spot) for fix in fixes]) < 0.01
+        errors = np.array([[fix["x"] - spot.real, fix["y"] - spot.imag] for fix in fixes])
+        assert np.median(mahalanobis(errors, fixes)) < 4
+        assert np.median(abs(errors)) < (0.1 if solver.geometry.half_range else 0.01)
     else:
         assert np.median([fix["bearing"] for fix in fixes]) == pytest.approx(75, abs=6)
 
@@ -113,3 +116,36 @@ def test_a_late_channel_is_measured_and_the_input_is_kept(rtloc, survey):
     assert delays[2] - delays[0] == pytest.approx(4 / survey.rate, abs=4e-5)
     again = ("calibrate", "spots.wav", "-c", "rough.toml", "--spots", "spots.csv", "--out")
     assert rtloc(*again, "rough.toml").is_error("overwrite")
+
+
+def median_error(report):
+    return float(re.findall(r"Positions err by ([\d.]+) cm", report)[-1])
+
+
+def test_a_plan_shows_what_an_unknown_height_costs_and_varied_heights_win_it_back(rtloc, tmp_path):
+    mics = [[1, 1, 2.4], [5, 1, 2.4], [5, 4, 2.4], [1, 4, 2.4]]
+    config = write_config(tmp_path / "c.toml", Scene(mics).tables(source={"height": [1.1, 1.75]}))
+    level = rtloc("plan", "-c", config).out
+    known = float(re.search(r"known to be at z = 1.4\d m.* ([\d.]+) cm", level)[1])
+    assert median_error(level) > 3 * known
+    varied = rtloc("plan", "-c", config, "--optimise", "--mic-heights", "0.5,2.4").out
+    assert median_error(varied) < median_error(level) / 3
+    assert np.ptp(np.array(load_config("optimised.toml").array.mics)[:, 2]) > 1
+    assert "make source.height a range" in rtloc("plan", "-c", "paper").out
+
+
+@pytest.mark.parametrize("with_z", [True, False])
+def test_simulated_people_calibrate_an_array_with_or_without_their_heights(rtloc, with_z):
+    true = load_config("umc404hd")
+    rtloc("simulate", "-c", "umc404hd", "--count", 14, "--rt60", 0.15, "--out", "spots.wav")
+    rows = list(csv.reader(Path("spots.csv").read_text().splitlines()))
+    assert 0.3 < np.ptp([float(row[4]) for row in rows[1:]]) < 0.65
+    Path("spots.csv").write_text("\n".join(",".join(row[: 4 + with_z]) for row in rows))
+    shifts = np.array([[4, -3, 0], [-3, 3, 0], [0, -4, 0], [3, 2, 0]]) / 100
+    rough = changed(true, array={"mics": (true.array.mics + shifts).tolist(), "position_std": 0.04})
+    Path("rough.toml").write_text(as_toml(rough, ""))
+    rtloc("calibrate", "spots.wav", "-c", "rough.toml", "--spots", "spots.csv", "--out", "new.toml")
+    new = load_config("new.toml")
+    assert new.source.height == true.source.height
+    left = np.subtract(new.array.mics, true.array.mics)[:, :2]
+    assert np.linalg.norm(left) < (0.4 if with_z else 0.7) * np.linalg.norm(shifts)

@@ -122,3 +122,36 @@ def test_text_in_our_tables_is_no_formula(rtloc, office, tmp_path):
     rtloc("replay", office.wav, "-c", config, "--out", "fixes.csv")
     first = next(csv.DictReader(Path("fixes.csv").read_text().splitlines()))
     assert (first["node"], float(first["x"])) == ("'=cmd", pytest.approx(3.4, abs=0.05))
+
+
+@pytest.mark.parametrize("last", ["0.9,0.35,Total", "0.125,0.5,"])
+def test_a_row_of_totals_is_no_position(rtloc, last):
+    result = solve(rtloc, f"{CLEAN}1,0.25,c\n{last}\n")
+    assert [line["reason"] for line in result.messages] == [None, None, None, "input"]
+    assert "line 5" in result.err
+
+
+def arrivals_table(tmp_path, mics, places, **tables):
+    config = {"array": {"mics": mics.tolist()}, "medium": {"speed": 340}} | tables
+    times = np.linalg.norm(np.array(places)[:, None] - mics, axis=2) / 340
+    lines = [[f"toa{n}" for n in range(len(mics))], *times.astype(str)]
+    text = "\n".join(",".join([*line, "7" if n else "z"]) for n, line in enumerate(lines))
+    return text, "-c", write_config(tmp_path / "c.toml", config), "--sigma", "0.01"
+
+
+def test_heights_follow_the_users_own_columns_and_a_wrong_one_is_named(rtloc, tmp_path):
+    mics = np.array([[0, 0, 0], [30, 0, 2], [30, 30, 0], [0, 30, 3], [14, 12, 1.0]])
+    places = [[5 + n, 8, 12] for n in range(10)]
+    table = arrivals_table(tmp_path, mics, places, source={"height": [0, 25]})
+    assert solve(rtloc, *table, "--out", "out.csv").err == ""
+    row = next(csv.DictReader(Path("out.csv").read_text().splitlines()))
+    assert list(row)[list(row).index("reason") :][:3] == ["reason", "z", "estimated_z"]
+    assert (row["z"], float(row["estimated_z"])) == ("7", pytest.approx(12, abs=0.02))
+    assert "z = 12.0" in solve(rtloc, *arrivals_table(tmp_path, mics, places)).err
+
+
+def test_hundreds_of_sensors_give_short_lines(rtloc, tmp_path):
+    mics = np.random.default_rng(0).uniform(-500, 500, (200, 2))
+    table = arrivals_table(tmp_path, mics, [[30, -60]])
+    assert len(solve(rtloc, *table).out) < 10_000
+    assert np.shape(solve(rtloc, *table, "--tau-cov").messages[0]["best"]["tau_cov"]) == (199, 199)

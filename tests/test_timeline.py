@@ -10,10 +10,10 @@ RATE, SIZE = 1000, 20
 DATA = bytes(SIZE)
 
 
-def place(arrivals, overflow=None):
+def place(arrivals, overflow=()):
     timeline = Timeline(RATE, 1)
-    packets = (Packet(n * SIZE, at, n == overflow, DATA) for n, at in enumerate(arrivals))
-    placed = [piece for packet in packets for piece in timeline.add(packet)]
+    packets = (Packet(n * SIZE, at, n in overflow, DATA) for n, at in enumerate(arrivals))
+    placed = [piece for packet in packets for piece in timeline.add(packet) if piece.data]
     return np.array([piece.start for piece in placed]), np.array([piece.time for piece in placed])
 
 
@@ -36,7 +36,7 @@ def test_a_stall_that_catches_up_loses_nothing():
     assert place(arrivals)[0].tolist() == list(range(0, 200 * SIZE, SIZE))
 
 
-@pytest.mark.parametrize(("lost", "overflow"), [(2.0, None), (0.05, 50)])
+@pytest.mark.parametrize(("lost", "overflow"), [(2.0, ()), (0.05, [50])])
 def test_lost_audio_leaves_a_hole_of_its_length_at_its_place(lost, overflow):
     arrivals = on_time(200)
     arrivals[50:] += lost
@@ -44,3 +44,13 @@ def test_lost_audio_leaves_a_hole_of_its_length_at_its_place(lost, overflow):
     assert np.flatnonzero(np.diff(starts) != SIZE).tolist() == [49]
     assert starts[-1] == pytest.approx(199 * SIZE + lost * RATE, abs=2)
     assert times[-1] + SIZE / RATE == pytest.approx(arrivals[-1], abs=0.002)
+
+
+def test_the_audio_between_frequent_overflows_is_kept_in_its_place():
+    flagged = range(5, 500, 8)
+    arrivals = on_time(500) + 0.03 * np.searchsorted(flagged, np.arange(500), "right")
+    starts, times = place(arrivals, flagged)
+    sound = np.delete(arrivals, flagged)[: len(starts)]
+    assert len(starts) > 420
+    assert times + SIZE / RATE == pytest.approx(sound, abs=0.003)
+    assert (starts + SIZE) / RATE == pytest.approx(sound - 100, abs=0.003)

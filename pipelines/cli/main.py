@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from pipelines.cli import running, setting_up, watching
-from pipelines.diagnostics import send_logs_to
+from pipelines.diagnostics import Lines, send_logs_to
 from rtloc.errors import InputError, RtlocError
 
 SUCCESS, FAILURE, MISTAKE = 0, 1, 2
@@ -38,17 +38,9 @@ def _root(
         print(context.get_help())
 
 
-class _ToStandardError(logging.Handler):
-    """Looks the stream up each time, since a progress bar replaces it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        print(prefix + " ".join(record.getMessage().splitlines()), file=sys.stderr, flush=True)
-
-
 def run(arguments: list[str]) -> int:
     """One command, from its words to its exit status."""
-    send_logs_to(_ToStandardError())
+    send_logs_to(Lines())
     log = logging.getLogger(__name__)
     try:
         return int(app(arguments, prog_name="rtloc", standalone_mode=False) or SUCCESS)

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pipelines.cli import options
-from pipelines.cli.process import stoppable
+from pipelines.cli.process import progress, stoppable
 from rtloc.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -70,12 +70,12 @@ def check(
         from rtloc.config.files import load_config
 
         settings = load_config(config)
-        checkup = Checkup(settings, one_device=len(files or []) < 2)
+        checkup = Checkup(settings)
         if files:
             recording = stack.enter_context(closing(Recording(files, settings)))
             checkup.listen(limited(recording.blocks(), duration), recording.rate, stop)
         else:
-            card = stack.enter_context(closing(LiveSource(settings, device, stop, wait=False)))
+            card = stack.enter_context(closing(LiveSource(settings, device, stop, wait=None)))
             mics = len(settings.channels)
             seconds = LIVE_SECONDS + 3 * mics if duration is None else duration
             log.info(
@@ -102,20 +102,24 @@ def plan(
     bounds: Annotated[
         str | None, Option(metavar="X0,Y0,X1,Y1", help="Where they may go; by default, the region.")
     ] = None,
+    mic_heights: Annotated[
+        str | None, Option(metavar="LOW,HIGH", help="Also move them up and down, within these.")
+    ] = None,
     save: Annotated[
         Path | None, Option(help="The optimised configuration; by default named like the map.")
     ] = None,
 ) -> None:
     """Map the accuracy that a layout can reach."""
-    from pipelines.setup.layout import forecast, optimised
+    from pipelines.setup.layout import cost_of_height, forecast
     from pipelines.setup.layout_picture import draw_forecast
+    from pipelines.setup.optimising import optimised
     from pipelines.sinks import outputs
     from rtloc.config.files import as_toml, load_config, path_of
 
     if not 1e-9 < sigma < 1e4:
         raise InputError(f"--sigma is {sigma}; give a positive length in metres, like 0.005")
-    if (bounds or save) and not optimise:
-        raise InputError("--bounds and --save belong to --optimise; add it")
+    if (bounds or save or mic_heights) and not optimise:
+        raise InputError("--bounds, --mic-heights and --save belong to --optimise; add it")
     settings = load_config(config)
     outputs.require_harmless(out, [path_of(config)])
     if optimise:
@@ -123,14 +127,23 @@ def plan(
         outputs.require_harmless(save, [path_of(config), out])
         outputs.require_new(save)
         box = _numbers(bounds, "--bounds", "X0,Y0,X1,Y1") if bounds else None
-        print(f"As it is: {forecast(settings, sigma).summary()}")
-        settings = optimised(settings, sigma, box)
+        heights = _numbers(mic_heights, "--mic-heights", "LOW,HIGH") if mic_heights else None
+        with progress("optimising", 2) as advance:
+            before = forecast(settings, sigma, advance).summary()
+            settings = optimised(settings, sigma, box, heights, advance)
+        print(f"As it is: {before}")
         outputs.save(
-            save, as_toml(settings, f"Laid out by rtloc plan, for sigma = {sigma} m.").encode()
+            save,
+            as_toml(settings, f"Laid out by rtloc plan, for sigma = {sigma} m.").encode(),
+            "plan",
         )
         print(f"Moved to {settings.array.mics}, and written to {save}:")
-    result = forecast(settings, sigma)
-    print(result.summary())
+    with progress("mapping", 2) as advance:
+        result, height = (
+            forecast(settings, sigma, advance),
+            cost_of_height(settings, sigma, advance),
+        )
+    print(f"{result.summary()}\n{height}".strip())
     if out:
         draw_forecast(result, settings, out)
         log.info("wrote %s", out)
@@ -139,7 +152,7 @@ def plan(
 def calibrate(
     files: Annotated[list[Path], Files],
     config: options.Config,
-    spots: Annotated[Path, Option(help="A table of start,end,x,y: when and where each sound was.")],
+    spots: Annotated[Path, Option(help="A table of start,end,x,y, and z if you know it.")],
     out: Annotated[Path, Option(help="The new configuration.")],
 ) -> None:
     """Refine the geometry from sounds at known spots."""
@@ -153,7 +166,11 @@ def calibrate(
     outputs.require_harmless(out, [*files, spots, path_of(config)])
     result = calibrated(settings, measure_spots(files, settings, read_spots(spots)))
     text = report(result)
-    outputs.save(out, as_toml(result.config, f"Calibrated by rtloc calibrate.\n\n{text}").encode())
+    outputs.save(
+        out,
+        as_toml(result.config, f"Calibrated by rtloc calibrate.\n\n{text}").encode(),
+        "calibrate",
+    )
     print(text)
     log.info("wrote %s", out)
 
@@ -162,7 +179,7 @@ def simulate(
     config: options.Config,
     out: Annotated[Path, Option(help="A new WAV file. Its truth goes beside it, as .csv.")],
     at: Annotated[
-        list[str] | None, Option(metavar="X,Y", help="Make a sound here. May be repeated.")
+        list[str] | None, Option(metavar="X,Y[,Z]", help="Make a sound here. May be repeated.")
     ] = None,
     count: Annotated[int, Option(min=1, max=1000, help="Or at this many random spots.")] = 10,
     taps: Annotated[bool, Option("--taps", help="Or tap beside each microphone in turn.")] = False,
@@ -179,6 +196,8 @@ def simulate(
     settings, truth = load_config(config), Path(out.parent, f"{out.stem}.csv")
     outputs.require_harmless(out, [path_of(config), truth])
     outputs.require_new(truth)
-    places = [complex(*_numbers(text, "--at", "X,Y")) for text in at or []]
+    places = [
+        _numbers(text, "--at", "X,Y,Z" if text.count(",") > 1 else "X,Y") for text in at or []
+    ]
     write_rehearsal(settings, out, truth, places or count, taps=taps, rt60=rt60, seed=seed)
     log.info("wrote %s and %s", out, truth)

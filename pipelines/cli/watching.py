@@ -1,7 +1,6 @@
 """The commands that look at what nodes say."""
 
 import logging
-import os
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,6 @@ from typer import Argument, Option
 
 from pipelines.cli import options
 from pipelines.cli.process import stoppable
-from rtloc.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -27,17 +25,18 @@ def listen(
 ) -> None:
     """Print what nodes publish."""
     with stoppable() as stop, ExitStack() as stack:
-        from pipelines.sinks.assembly import log_sink
-        from pipelines.sinks.outputs import require_harmless
+        from pipelines.sinks.assembly import Outputs
         from rtloc.messages.client import Subscriber
 
-        require_harmless(out, [key, *(server_key or [])])
+        outputs = Outputs("listen", stack, stop, out, key=key)
+        outputs.require_harmless(server_key or [])
         subscriber = Subscriber(endpoints or [], topic or [], key, server_key or [])
         stack.enter_context(closing(subscriber))
-        sink = log_sink(stack, out, live=True, everything=True)
+        sinks = outputs.logs(append=True, everything=True)
         while count != 0 and not stop.is_set():
             messages = subscriber.receive(0.1)[:count]
-            sink.send(messages)
+            for sink in sinks:
+                sink.send(messages)
             count = None if count is None else count - len(messages)
         if subscriber.malformed:
             log.warning("skipped %d malformed messages", subscriber.malformed)
@@ -79,16 +78,6 @@ def keys(
     name: Annotated[Path, Argument(help="Whose keys these are, like node or laptop.")],
 ) -> None:
     """Make a CURVE key pair: NAME.key to hand out, and NAME.key_secret to keep."""
-    from zmq.auth import create_certificates
+    from rtloc.messages.keys import write_key_pair
 
-    public, secret = Path(f"{name}.key"), Path(f"{name}.key_secret")
-    if public.exists() or secret.exists():
-        raise InputError(f"{name} has keys already; choose another name, or delete them first")
-    name.parent.mkdir(parents=True, exist_ok=True)
-    before = os.umask(0o077)
-    try:
-        create_certificates(name.parent, name.name)
-    finally:
-        os.umask(before)
-    public.chmod(0o644)
-    log.info("wrote %s and %s", public, secret)
+    log.info("wrote %s and %s", *write_key_pair(name))

@@ -17,6 +17,8 @@ SHOWN = ("position", "bearing", "rejected", "track", "bearing_track", "status")
 
 @dataclass
 class _Node:
+    """What is known of one node."""
+
     heard: float = 0.0
     status: Fields | None = None
     lost: int = 0
@@ -24,6 +26,8 @@ class _Node:
 
 
 class Feed:
+    """Listens from a thread of its own."""
+
     def __init__(self, subscriber: Subscriber) -> None:
         self._subscriber = subscriber
         self._recent: deque[tuple[float, Fields]] = deque(maxlen=KEPT)

@@ -25,6 +25,8 @@ CONTENT_TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
+LOCAL_DOMAINS = ("local", "lan", "home", "home.arpa", "internal", "localdomain")
+"""What routers add to a computer's name. Nobody outside can register under them."""
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -33,6 +35,8 @@ HEADERS = {
 
 
 class Dashboard:
+    """The web server."""
+
     def __init__(self, subscriber: Subscriber, host: str, port: int | None) -> None:
         """Takes over the subscriber. With no `port`, it prefers the default and takes any other."""
         try:
@@ -43,8 +47,7 @@ class Dashboard:
         address, port = listener.getsockname()[:2]
         self._names = {"localhost", "127.0.0.1", "::1", host.lower()}
         if not ipaddress.ip_address(address).is_loopback:
-            own = socket.gethostname().lower()
-            self._names |= {own, f"{own}.local"}
+            self._names |= _own_names()
             log.warning("anyone on the network can open this dashboard; it has no password")
         self._feed = Feed(subscriber)
         app = web.Application(middlewares=[self._guard])
@@ -56,8 +59,12 @@ class Dashboard:
         self._loop.run_until_complete(web.SockSite(self._runner, listener).start())
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
+        elsewhere = ""
+        if ipaddress.ip_address(address).is_unspecified:
+            host = "::1" if ":" in address else "127.0.0.1"
+            elsewhere = f", and from other computers at http://{socket.gethostname()}:{port}/"
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
-        log.info("dashboard at %s", self.url)
+        log.info("dashboard at %s%s", self.url, elsewhere)
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -66,7 +73,7 @@ class Dashboard:
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
         reached = request.get_extra_info("sockname", ("",))[0]
         origin = request.headers.get("Origin", f"http://{host}").lower()
-        if (name not in self._names and name != reached) or origin != f"http://{host}":
+        if (name.rstrip(".") not in self._names and name != reached) or origin != f"http://{host}":
             raise web.HTTPForbidden(
                 text="Foreign Host or Origin. Open the address that rtloc printed."
             )
@@ -90,6 +97,12 @@ class Dashboard:
         self._thread.join()
         self._loop.close()
         self._feed.close()
+
+
+def _own_names() -> set[str]:
+    whole = {socket.gethostname().lower(), socket.getfqdn().lower()}
+    short = {name.partition(".")[0] for name in whole}
+    return whole | short | {f"{name}.{domain}" for name in short for domain in LOCAL_DOMAINS}
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

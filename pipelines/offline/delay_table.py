@@ -19,6 +19,8 @@ LARGEST, SMALLEST_SIGMA = 1e8, 1e-9
 
 
 class DelayTable:
+    """Knows which columns hold the measurement, and what their noise is."""
+
     def __init__(self, path: Path, config: Config, sigma: float | None) -> None:
         table = read_table(
             path, lambda keys: bool(keys & {"tau10", "toa0"}), "tau10,tau20 or toa0,toa1,toa2,..."
@@ -49,10 +51,12 @@ class DelayTable:
             raise InputError(f"the noise of {path} is unknown; give --sigma in metres, like 0.005")
         self._variance = (sigma or 0) ** 2
         self.rows = table.rows
+        self._sums, self._summed = np.zeros(len(self._keys)), 0
         self.extra = {key: title for key, title in keys.items() if key not in self._keys}
 
     def values_of(self, row: Row) -> list[float]:
         """In metres; NaN where a microphone heard nothing. Raises ValueError for a bad row."""
+        self._refuse_a_total([row.number_or_none(key) or 0.0 for key in self._keys])
         if self.has_times:
             times = [row.number_or_none(key) for key in self._keys]
             first = min((time for time in times if time is not None), default=0)
@@ -67,6 +71,14 @@ class DelayTable:
                 raise ValueError("s11, s12, s22 are not positive definite; give variances in m²")
         return values
 
+    def _refuse_a_total(self, cells: list[float]) -> None:
+        """A spreadsheet's row of sums need not have a label."""
+        is_total = self._summed > 2 and all(cells) and np.allclose(cells, self._sums, 1e-7, 0)
+        if is_total:
+            raise ValueError("it is the total of the rows above; delete it")
+        if max(map(abs, cells)) < 1e100:
+            self._sums, self._summed = self._sums + cells, self._summed + 1
+
     def measurement_of(self, values: Floats) -> tuple[Measurement, Floats | None]:
         """Also the closure's χ², where there are three delays."""
         count, width = values.shape
@@ -75,7 +87,9 @@ class DelayTable:
             heard = ~np.isnan(values)
             return Measurement(np.where(heard, values - self._offsets, 0), noise, heard), None
         if self._closes:
-            return reduce_pairs(values, noise, TRIANGLE, np.ones((count, 3), bool))[:2]
+            return reduce_pairs(
+                values, noise.diagonal(0, 1, 2), TRIANGLE, np.ones((count, 3), bool)
+            )[:2]
         if self._has_cov:
             return Measurement.of_tau(values[:, :2], values[:, [[2, 3], [3, 4]]]), None
         return Measurement.of_tau(values, noise), None

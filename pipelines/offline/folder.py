@@ -1,5 +1,6 @@
 """A folder of recordings, spread over the cores: one log for each."""
 
+import json
 import logging
 import os
 import signal
@@ -16,6 +17,7 @@ from pipelines.diagnostics import send_logs_to
 from pipelines.runner import run
 from pipelines.sinks.logs import LogFile
 from pipelines.sinks.outputs import AUDIO_SUFFIXES
+from pipelines.sinks.ownership import replacing
 from pipelines.sources.recording import Recording
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
@@ -23,8 +25,13 @@ from rtloc.node import Node
 
 log = logging.getLogger(__name__)
 
+LONGEST_STATUS = 1 << 17
+"""Bytes."""
+
 
 class FolderReplay:
+    """Finds the recordings that still need a log, and replays them."""
+
     def __init__(self, folder: Path, out: Path, config: Config) -> None:
         found = [
             path
@@ -42,7 +49,8 @@ class FolderReplay:
         self.waiting: dict[Path, Path] = {}
         for path in found:
             name = path.stem if stems[str(path.with_suffix("")).lower()] == 1 else path.name
-            if not (target := out / path.parent.relative_to(folder) / f"{name}.jsonl").exists():
+            target = out / path.parent.relative_to(folder) / f"{name}.jsonl"
+            if not _is_done(target, config):
                 self.waiting[path] = target
 
     def run(self, jobs: int | None, stop: Event, advance: Callable[[float], None]) -> None:
@@ -72,6 +80,17 @@ class FolderReplay:
             raise InputError(f"{failed} of {self._total} recordings gave no log; see the warnings")
 
 
+def _is_done(target: Path, config: Config) -> bool:
+    """Whether the log ends with the status of a node that had this configuration."""
+    try:
+        with target.open("rb") as file:
+            file.seek(max(target.stat().st_size - LONGEST_STATUS, 0))
+            last = json.loads(file.read().splitlines()[-1])
+        return bool(last["state"] == "stopped" and last["config"] == config.fingerprint)
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
 def _replay(path: Path, target: Path, config: Config) -> list[str]:
     """In a worker. The log takes its name only when it is whole. Returns the warnings."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -83,5 +102,6 @@ def _replay(path: Path, target: Path, config: Config) -> list[str]:
         target.parent.mkdir(parents=True, exist_ok=True)
         with closing(LogFile(partial, live=False)) as sink:
             run(node, recording.blocks(), [sink], Event())
-    partial.replace(target)
+    with replacing(target, "replay"):
+        partial.replace(target)
     return [record.getMessage() for record in warnings.buffer]

@@ -70,7 +70,7 @@ def draw_log(path: Path, out: Path) -> None:
     names = ", ".join(sorted({message.node for message in messages}))
     counts = f"{len(positions)} positions, {len(bearings)} bearings, {len(trails)} tracks"
     figure.suptitle(f"{names[:80]}: {counts}", parse_math=False)
-    save_figure(figure, out)
+    save_figure(figure, out, "plot")
 
 
 def _draw_positions(floor: Axes, history: Axes, positions: list[Position]) -> None:
@@ -88,7 +88,9 @@ def _draw_positions(floor: Axes, history: Axes, positions: list[Position]) -> No
         floor.plot(*zip(*twins, strict=True), "x", color="tab:orange", label="second answer")
         floor.legend()
     history.plot(t, x, ".", t, y, ".", markersize=3)
-    history.legend(["x", "y"])
+    if heights := [(p.t, p.z) for p in positions if p.z_std]:
+        history.plot(*zip(*heights, strict=True), ".", color="tab:purple", markersize=3)
+    history.legend(["x", "y", "z"][: 2 + bool(heights)])
     history.set_ylabel("position (m)")
 
 
@@ -99,4 +101,8 @@ def _draw_bearings(floor: Axes, history: Axes, bearings: list[Bearing]) -> None:
         floor.plot(ray.real, ray.imag, color="tab:green", alpha=0.08)
     t, degrees = np.array([(b.t, b.bearing) for b in bearings]).T
     history.plot(t, degrees, ".", color="tab:green", markersize=3)
-    history.set(ylabel="bearing (°)", ylim=(0, 360), yticks=range(0, 361, 90))
+    label, lowest = "bearing (°)", 0
+    if raised := [(b.t, b.elevation) for b in bearings if b.elevation is not None]:
+        history.plot(*zip(*raised, strict=True), ".", color="tab:olive", markersize=3)
+        label, lowest = "bearing (green) and elevation (olive), in °", -90
+    history.set(ylabel=label, ylim=(lowest, 360), yticks=range(lowest, 361, 90))

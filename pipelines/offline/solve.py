@@ -11,37 +11,51 @@ from pathlib import Path
 import numpy as np
 
 from pipelines.offline.delay_table import DelayTable
-from pipelines.sinks.logs import COLUMNS, csv_lines, flattened, is_table, json_lines
+from pipelines.sinks.logs import (
+    ADDED_COLUMNS,
+    FIRST_COLUMNS,
+    csv_lines,
+    flattened,
+    is_table,
+    json_lines,
+)
 from pipelines.sinks.outputs import open_output, write_all
+from pipelines.sinks.ownership import replacing
 from pipelines.sinks.terminal import describe
 from rtloc.arrays import Floats
+from rtloc.config.limits import MOST_MICS
 from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
 from rtloc.geometry.measurement import Measurement, to_tau
+from rtloc.health.height import HeightCheck
 from rtloc.messages.fields import estimates_of
 from rtloc.messages.types import Fields
 from rtloc.paper.blind import blind_mle
 from rtloc.paper.triangle import MODELS
-from rtloc.solvers.batches import BATCH_ROWS
 
 log = logging.getLogger(__name__)
 
 MOST_WARNINGS = 20
-ESTIMATE_COLUMNS = COLUMNS[COLUMNS.index("x") :]
+ESTIMATE_COLUMNS = FIRST_COLUMNS[FIRST_COLUMNS.index("x") :]
+LATER_COLUMNS = tuple(column for column in ADDED_COLUMNS if column != "confidence")
+"""They follow the user's own columns, which thus keep their places and their names."""
 
 
 class _Rows:
-    def __init__(self, table: DelayTable, config: Config) -> None:
-        self._table, self._config = table, config
+    """Solves a table in batches, and counts the rows that cannot be read."""
+
+    def __init__(self, table: DelayTable, config: Config, *, with_tau_cov: bool) -> None:
+        self._table, self._config, self._with_tau_cov = table, config, with_tau_cov
         self._solver = solver_of(config)
         if not table.has_times:
             # The table is in metres already, so our speed of sound has no part in it.
             self._solver = replace(self._solver, speed_spread=0.0)
         self.bad = 0
+        self._heights: HeightCheck | None = HeightCheck(config, self._solver)
 
     def lines(self, path: Path) -> Iterator[list[Fields]]:
-        rows, size = enumerate(self._table.rows), max(BATCH_ROWS // len(self._config.channels), 1)
+        rows, size = enumerate(self._table.rows), self._solver.batch_rows
         while batch := list(islice(rows, size)):
             lines, solvable, values = [], [], []
             for number, row in batch:
@@ -72,14 +86,23 @@ class _Rows:
         measured, closure = self._table.measurement_of(values)
         geometry, unbias = self._solver.geometry, self._config.estimate.correct_bias
         fixes = self._solver.locate(measured)
-        estimates = estimates_of(fixes, measured.heard, geometry, unbias=unbias)
+        if self._heights:
+            self._heights.note(measured, fixes)
+            if advice := self._heights.advice():
+                log.warning("%s", advice)
+                self._heights = None
+        estimates = estimates_of(
+            fixes, measured.heard, geometry, unbias=unbias, with_tau_cov=self._with_tau_cov
+        )
         for line, estimate in zip(lines, estimates, strict=True):
             if estimate.kind == "rejected":
                 line["reason"] = estimate.fields["reason"]
             else:
-                line["best"] = {"type": estimate.kind, "x": None, "y": None, "cov": None}
+                line["best"] = {
+                    "type": estimate.kind,
+                } | dict.fromkeys(("x", "y", "z", "cov", "z_std"))
                 line["best"] |= estimate.fields
-                keys = ("x", "y", "cov", "bearing", "chi2", "model")
+                keys = ("x", "y", "z", "cov", "z_std", "bearing", "chi2", "model")
                 first = {key: line["best"].get(key) for key in keys}
                 line["candidates"] = [first, *estimate.fields["alternatives"]]
         if geometry.is_papers_case:
@@ -104,15 +127,23 @@ class _Rows:
             yield candidates
 
 
-def solve_table(path: Path, config: Config, sigma: float | None, out: Path | None) -> None:
+def solve_table(
+    path: Path, config: Config, sigma: float | None, out: Path | None, *, with_tau_cov: bool
+) -> None:
     table = DelayTable(path, config, sigma)
-    solver, total = _Rows(table, config), 0
+    solver, total = (
+        _Rows(table, config, with_tau_cov=with_tau_cov or len(config.channels) <= MOST_MICS),
+        0,
+    )
     with ExitStack() as stack:
+        if out:
+            stack.enter_context(replacing(out, "solve"))
         file = stack.enter_context(open_output(out, "wb")) if out else sys.stdout.buffer
         if is_table(out):
-            write_all(
-                file, csv_lines([["row", *ESTIMATE_COLUMNS, "reason", *table.extra.values()]])
-            )
+            theirs = [*table.extra.values()]
+            taken = {title.lower() for title in theirs}
+            later = [f"estimated_{name}" if name in taken else name for name in LATER_COLUMNS]
+            write_all(file, csv_lines([["row", *ESTIMATE_COLUMNS, "reason", *theirs, *later]]))
         render = _as_table if is_table(out) else _as_words if file.isatty() else json_lines
         for lines in solver.lines(path):
             write_all(file, render(lines))
@@ -131,6 +162,7 @@ def _as_table(lines: list[Fields]) -> bytes:
             *map(flattened(line["best"] or {}).get, ESTIMATE_COLUMNS),
             line["reason"],
             *line["extra"].values(),
+            *map(flattened(line["best"] or {}).get, LATER_COLUMNS),
         ]
         for line in lines
     )

@@ -8,6 +8,7 @@ evidence: the likelihood of the residuals with the unknowns integrated out.
 
 from dataclasses import dataclass
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg import block_diag, helmert
@@ -29,9 +30,13 @@ MISLABELLED = 0.02
 """The prior chance of a spot being somewhere else entirely."""
 ROUNDS = 6
 
+_Term: TypeAlias = tuple[Floats, Floats, Floats, Floats]
+
 
 @dataclass(frozen=True)
 class Calibration:
+    """A refined configuration, and how it came about."""
+
     original: Config
     config: Config
     heard: list[Heard]
@@ -45,32 +50,37 @@ class Calibration:
 
 
 class _Model:
+    """The ranges as a function of the unknowns."""
+
     def __init__(self, config: Config, heard: list[Heard]) -> None:
         self.geometry = geometry = solver_of(config).geometry
         self._config, self._heard, self.mics = config, heard, len(geometry)
         self._offsets = np.array(config.delays) * config.speed
         self._bases = [helmert(int(one.mics.sum())) for one in heard]
 
-    def predict(self, unknowns: Floats, place: complex) -> tuple[Floats, Floats, Floats]:
-        """The ranges, and their derivatives by the unknowns and by the spot's x and y."""
+    def predict(
+        self, unknowns: Floats, place: complex, z: float | None = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """The ranges, and their derivatives by the unknowns and by the spot's x, y and z."""
         shifts, delays, slower = np.split(unknowns, [3 * self.mics, 4 * self.mics])
         spot = np.append(as_xy(np.array(place - self.geometry.origin)), 0)
+        spot[2] = 0 if z is None else z - self.geometry.plane
         offset = self.geometry.xyz + shifts.reshape(-1, 3) - spot
         distance = np.linalg.norm(offset, axis=1) + 1e-12
         unit = (1 + slower) * offset / distance[:, None]
         jacobian = np.hstack([block_diag(*unit), np.eye(self.mics), distance[:, None]])
-        return (1 + slower) * distance + self._offsets + delays, jacobian, -unit[:, :2]
+        return (1 + slower) * distance + self._offsets + delays, jacobian, -unit
 
-    def linearised(self, unknowns: Floats) -> list[tuple[Floats, Floats, Floats, float]]:
+    def linearised(self, unknowns: Floats) -> list[_Term]:
         """For each spot, without the common offset: residual, both derivatives, and noise."""
         terms = []
         for one, basis in zip(self._heard, self._bases, strict=True):
-            ranges, jacobian, by_spot = (
-                p[one.mics] for p in self.predict(unknowns, one.spot.place)
-            )
-            terms.append(
-                (basis @ (one.ranges - ranges), basis @ jacobian, basis @ by_spot, one.variance)
-            )
+            predicted = self.predict(unknowns, one.spot.place, one.spot.z)
+            ranges, jacobian, by_spot = (part[one.mics] for part in predicted)
+            # A spot without a z is anywhere in the range of heights.
+            upward = basis @ by_spot[:, 2] * self.geometry.half_range * (one.spot.z is None)
+            noise = one.variance * np.eye(len(basis)) + np.outer(upward, upward) / 3
+            terms.append((basis @ (one.ranges - ranges), basis @ jacobian, basis @ by_spot, noise))
         return terms
 
     def prior_std(self, survey: float, delay: float) -> Floats:
@@ -81,7 +91,7 @@ class _Model:
 
 
 def _posterior(
-    terms: list[tuple[Floats, Floats, Floats, float]],
+    terms: list[_Term],
     at: Floats,
     prior_std: Floats,
     spot_std: float,
@@ -89,8 +99,8 @@ def _posterior(
     """The log-evidence, and the unknowns' mean and covariance, for terms linearised `at`."""
     information, pull = np.diag(prior_std**-2), np.zeros(len(at))
     misfit = 2 * np.log(prior_std).sum()
-    for residual, jacobian, by_spot, variance in terms:
-        noise = variance * np.eye(len(residual)) + spot_std**2 * by_spot @ by_spot.T
+    for residual, jacobian, by_spot, own in terms:
+        noise = own + spot_std**2 * by_spot @ by_spot.T
         weight, target = np.linalg.inv(noise), residual + jacobian @ at
         information += jacobian.T @ weight @ jacobian
         pull += jacobian.T @ weight @ target
@@ -117,7 +127,7 @@ def calibrated(config: Config, heard: list[Heard]) -> Calibration:
             fits.append((evidence - RELUCTANCE * (i + j + k), prior, spot, mean, cov))
         _, prior_std, spot_std, unknowns, cov = max(fits, key=lambda fit: fit[0])
 
-    def rms(terms: list[tuple[Floats, Floats, Floats, float]]) -> list[float]:
+    def rms(terms: list[_Term]) -> list[float]:
         return [float(np.sqrt(2 * np.mean(term[0] ** 2))) for term in terms]
 
     after = model.linearised(unknowns)
@@ -126,7 +136,7 @@ def calibrated(config: Config, heard: list[Heard]) -> Calibration:
 
 
 def _plausible(
-    terms: list[tuple[Floats, Floats, Floats, float]],
+    terms: list[_Term],
     at: Floats,
     prior_std: Floats,
     spot_std: float,
@@ -140,7 +150,7 @@ def _plausible(
         fitted = _posterior([terms[n] for n in spots], at, prior_std, spot_std)[0]
         # A spot that is elsewhere still fits some place, so only two of its delays are free.
         bound = sum(
-            max(len(term[0]) - 2, 0) * np.log(17 * (term[3] + spot_std**2)) / 2
+            max(len(term[0]) - 2, 0) * np.log(17 * (term[3].diagonal().min() + spot_std**2)) / 2
             for n, term in enumerate(terms)
             if n not in spots
         )
@@ -171,11 +181,8 @@ def _applied(
         places = [*places, *(solver.geometry.origin + (corners + corners.mean()) / 2)]
     effects = [helmert(model.mics) @ model.predict(unknowns, place)[1] for place in places]
     variance = np.mean([np.trace(j @ cov @ j.T) for j in effects]) / (model.mics - 1)
-    plane = (
-        {}
-        if mics.shape[1] == 2
-        else {"height": float(config.array.mics[0][2] - solver.geometry.lifts[0])}
-    )
+    # By default the plane is at the microphones' mean height, and must not move with them.
+    pinned = config.source.height is None and mics.shape[1] == 3
     return changed(
         config,
         array={
@@ -188,5 +195,5 @@ def _applied(
             "temperature": None,
             "speed_std": 0.0,
         },
-        source={key: round(value, 5) for key, value in plane.items()},
+        source={"height": round(model.geometry.plane, 5)} if pinned else {},
     )

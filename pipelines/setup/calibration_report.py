@@ -42,7 +42,9 @@ def report(result: Calibration) -> str:
     if len(result.kept) * (mics - 1) < 4 * mics + 4:
         lines.append("More spots, spread all around the array, would determine more.")
     if after > WORRYING_RESIDUAL or len(result.kept) < 0.75 * len(result.heard):
-        lines.append("The fit is poor. Check the spots, source.height and the channels' order.")
+        lines.append(
+            "The fit is poor. Check the spots, their z or source.height, and the channels' order."
+        )
     return "\n".join(lines)
 
 

@@ -7,7 +7,6 @@ from threading import Event
 
 from pipelines.setup.taps import TapTest
 from pipelines.sources.live import NoAudio
-from rtloc.config.limits import warn_of_units
 from rtloc.config.schema import Config
 from rtloc.intake.block import Block
 from rtloc.messages.types import Fields
@@ -23,12 +22,14 @@ MISFITS = ("gate", "region")
 
 
 class Checkup:
-    def __init__(self, config: Config, *, one_device: bool) -> None:
+    """A node and a tap test that hear the same audio."""
+
+    def __init__(self, config: Config) -> None:
         self._config = config
-        self._findings = [text] if (text := warn_of_units(config, one_device=one_device)) else []
+        self._advice: dict[str, str] = {}
         self._levels = dict.fromkeys(config.channels, (-200.0, -200.0))
         self._status: Fields = {}
-        self._tap_verdict = "", True
+        self._tap_verdict: tuple[str, bool | None] = "", None
         self._faults: dict[tuple[int, str], str] = {}
 
     def listen(self, source: Iterable[Block | NoAudio], rate: float, stop: Event) -> None:
@@ -42,10 +43,11 @@ class Checkup:
                 if isinstance(block, Block):
                     self._note(node.process(block))
                     taps.hear(block)
-            self._note(node.finish())
+            self._note(node.stop())
         finally:
             logging.getLogger(Node.__module__).disabled = False
         self._faults, self._tap_verdict = node.health.findings, taps.verdict()
+        self._advice = node.advisor.findings
 
     def _note(self, messages: list[Fields]) -> None:
         for self._status in (message for message in messages if message["type"] == "status"):
@@ -62,11 +64,15 @@ class Checkup:
             figures = f"{level:14.1f}  {peak:11.1f}" if peak > -200 else f"{'-':>14}  {'-':>11}"
             lines.append(f"{channel:7}  {figures}  {kinds or ('ok' if peak > -200 else 'silent')}")
         tap_text, taps_fit = self._tap_verdict
-        findings = [*self._findings, *self._faults.values(), *self._other_findings()]
+        findings = [*self._faults.values(), *self._other_findings()]
+        # Taps right beside the microphones need not be where the source can be.
+        findings += [text for key, text in self._advice.items() if key != "outcome" or not taps_fit]
+        if not (findings or self._status["accepted"] or taps_fit is not None):
+            findings.append("no sound was placed. Talk or clap near the array while this listens")
         lines += ["", *(f"Found: {finding}." for finding in findings)]
         if not findings:
             lines.append(f"No fault in the channels; {self._status['accepted']} estimates.")
-        return [*lines, tap_text], taps_fit and not findings
+        return [*lines, tap_text], taps_fit is not False and not findings
 
     def _other_findings(self) -> Iterable[str]:
         levels, peaks = (sorted(column) for column in zip(*self._levels.values(), strict=True))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pipelines.pictures import draw_floor, new_figure, save_figure
 from pipelines.setup.layout import Forecast
+from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
 
 HATCHES = {"an untrusted ellipse": "....", "two answers": "////", "only a bearing": "\\\\"}
@@ -40,5 +41,8 @@ def draw_forecast(result: Forecast, config: Config, out: Path) -> None:
     if legend:
         figure.legend(handles=legend, loc="outside lower center", ncols=3, frameon=False)
     draw_floor(axes, config.array.mics, config.channels, config.region)
-    axes.set_title(config.name, parse_math=False)
-    save_figure(figure, out)
+    geometry = solver_of(config).geometry
+    low, high = geometry.plane - geometry.half_range, geometry.plane + geometry.half_range
+    heights = f"from z = {low:.3g} to {high:.3g} m" if high > low else f"at exactly z = {low:.3g} m"
+    axes.set_title(f"{config.name}: a source {heights}", parse_math=False)
+    save_figure(figure, out, "plan")

@@ -1,6 +1,7 @@
 """`rtloc simulate`: a recording with known answers, in the form that `rtloc calibrate` reads."""
 
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,12 @@ from pipelines.sinks.logs import csv_lines
 from pipelines.sinks.outputs import save
 from pipelines.sinks.recorder import Recorder
 from pipelines.sources.simulation import Room
-from rtloc.arrays import Points, as_points
+from rtloc.arrays import Points, as_points, as_xy
 from rtloc.config.models import floor_of, solver_of
 from rtloc.config.schema import Config
 from rtloc.errors import RtlocError
 from rtloc.intake.block import Block
-from rtloc.search.listening import delay_stream
+from rtloc.search.layout import Layout
 
 RATE = 48000
 SOUND_SECONDS, PAUSE_SECONDS = 1.2, 0.8
@@ -26,40 +27,46 @@ def write_rehearsal(
     config: Config,
     wav: Path,
     truth: Path,
-    spots: list[complex] | int,
+    spots: list[list[float]] | int,
     *,
     taps: bool,
     rt60: float,
     seed: int,
 ) -> None:
+    """`spots` are [x, y] or [x, y, z], or how many to draw. A missing z is drawn from the range."""
     rate, solver = config.capture.sample_rate or RATE, solver_of(config)
-    frame = delay_stream(config, solver, rate).plan.frame / rate
+    step = Layout.of(config, solver, rate).plan.step / rate
     room, geometry = Room(config, rate, rt60, seed), solver.geometry
     if taps:
-        outward = geometry.points / (abs(geometry.points) + 1e-9)
-        spots = list(
-            geometry.origin + geometry.points + outward * min(0.05, geometry.aperture / 10)
+        outward = (
+            geometry.points / (abs(geometry.points) + 1e-9) * min(0.05, geometry.aperture / 10)
         )
+        plan = as_xy(geometry.origin + geometry.points + outward)
+        spots = np.c_[plan, geometry.lifts + geometry.plane].tolist()
     elif isinstance(spots, int):
-        spots = list(_random_spots(config, room.rng, spots))
+        spots = as_xy(_random_spots(config, room.rng, spots)).tolist()
+    assert isinstance(spots, list)
 
-    rows: list[list[object]] = [["start", "end", "x", "y"]]
+    rows: list[list[object]] = [["start", "end", "x", "y", "z"]]
     with closing(Recorder(wav)) as recorder:
         position = 0
-        for spot in [None, *spots]:
-            sound = room.tap() if taps or spot is None else room.babble(SOUND_SECONDS)
-            place = geometry.origin if spot is None else spot
-            travel = abs(place - geometry.origin) / config.speed
-            seconds = len(sound) / rate + PAUSE_SECONDS + min(travel, 10) + 2 * frame
-            audio = room.record(sound * (spot is not None), lambda t, at=place: at + 0 * t, seconds)  # type: ignore[misc]
+        for number, spot in enumerate([spots[0], *spots]):
+            drawn = geometry.plane + geometry.half_range * room.rng.uniform(-1, 1)
+            x, y, z = (*spot, round(drawn, 3))[:3]
+            # The recording opens with silence.
+            sound = room.babble(SOUND_SECONDS) if number and not taps else room.tap() * (number > 0)
+            travel = geometry.ranges(np.array(x + 1j * y - geometry.origin), z - geometry.plane)
+            seconds = len(sound) / rate + PAUSE_SECONDS + min(travel.max() / config.speed, 10)
+            still = partial(np.full_like, fill_value=x + 1j * y, dtype=complex)
+            audio = room.record(sound, still, seconds + 2 * step, z - geometry.plane)
             recorder.write(Block(audio, rate, position, position / rate))
-            if spot is not None:
+            if number:
                 start, end = position / rate, (position + len(audio)) / rate - PAUSE_SECONDS / 2
-                rows.append([round(value, 4) for value in (start, end, spot.real, spot.imag)])
+                rows.append([round(value, 4) for value in (start, end, x, y, z)])
             position += len(audio)
         if recorder.has_failed:
             raise RtlocError(f"{wav} is incomplete; make room on the disk and run it again")
-    save(truth, csv_lines(rows))
+    save(truth, csv_lines(rows), "simulate")
 
 
 def _random_spots(config: Config, rng: np.random.Generator, count: int) -> Points:

@@ -2,26 +2,31 @@
 
 import logging
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from gcc_phat.stream import Delays
+from gcc_phat.correlation import Correlator
 from pipelines.sources.recording import Recording
 from pipelines.tables import read_table
 from rtloc.arrays import Floats, Mask
+from rtloc.config.files import changed
 from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
-from rtloc.paper.reduction import reduce_pairs
-from rtloc.search.listening import delay_stream
+from rtloc.search.findings import Findings
+from rtloc.search.layout import Layout
+from rtloc.search.model import load_model
+from rtloc.search.search import Search
 
 log = logging.getLogger(__name__)
 
 COLUMNS = ("start", "end", "x", "y")
 SEARCH_STD = 0.06
 """Metres. Delays are sought as if the microphones were known no better: they are in doubt."""
+LEAST_CONFIDENCE = 0.5
+"""A spot has many estimates to outvote a wrong one."""
 AGREEING = 0.03
 """Metres within which a spot's estimates count as the same."""
 LATE = 0.1
@@ -30,14 +35,19 @@ LATE = 0.1
 
 @dataclass(frozen=True)
 class Spot:
+    """A row of the table: when a sound was made, and where."""
+
     line: int
     start: float
     end: float
     place: complex
+    z: float | None
 
 
 @dataclass(frozen=True)
 class Heard:
+    """A spot, and its arrivals."""
+
     spot: Spot
     mics: Mask
     ranges: Floats
@@ -51,9 +61,10 @@ def read_spots(path: Path) -> list[Spot]:
     for row in read_table(path, lambda keys: keys >= set(COLUMNS), ",".join(COLUMNS)).rows:
         try:
             start, end, x, y = (row.number(column) for column in COLUMNS)
-            if end <= start or max(abs(x), abs(y)) > 1e8:
+            z = row.number_or_none("z")
+            if end <= start or max(abs(x), abs(y), abs(z or 0)) > 1e8:
                 raise ValueError("it must end after it starts; give seconds, and then metres")
-            spots.append(Spot(row.line, start, end, complex(x, y)))
+            spots.append(Spot(row.line, start, end, complex(x, y), z))
         except ValueError as error:
             log.warning("%s, line %d: %s", path, row.line, error)
     if not spots:
@@ -62,25 +73,17 @@ def read_spots(path: Path) -> list[Spot]:
 
 
 def measure_spots(files: list[Path], config: Config, spots: list[Spot]) -> list[Heard]:
-    solver = solver_of(config)
-    doubt = max(solver.position_std, SEARCH_STD * min(solver.geometry.aperture, 1))
-    signs = np.array(config.array.polarity or [1] * len(config.channels), np.float32)
-    with closing(Recording(files, config)) as recording:
-        stream = delay_stream(config, replace(solver, position_std=doubt), recording.rate)
-        found = [stream.push(b.samples[:, config.channels] * signs) for b in recording.blocks()]
-    parts = [
-        _ranges(part, config.speed)
-        for part in (*found, stream.finish())
-        if part and len(part.delays)
-    ]
-
+    findings, rate = _findings(files, _doubting(config, spots))
     heard = []
-    if parts:
-        samples, ranges, variance = (np.concatenate(column) for column in zip(*parts, strict=True))
+    if measured := findings.measured:
+        believed = [not sound.doubt for sound in findings.sounds]
+        samples = np.where(believed, [sound.sample for sound in findings.sounds], -1)
+        offsets = np.array(config.delays) * config.speed
+        ranges = np.where(measured.heard, measured.ranges + offsets, np.nan)
+        total = (measured.noise.diagonal(0, 1, 2) * measured.heard).sum(1)
+        variance = total / (measured.heard.sum(1) - 1)
         for spot in spots:
-            during = (samples >= spot.start * recording.rate) & (
-                samples <= (spot.end + LATE) * recording.rate
-            )
+            during = (samples >= spot.start * rate) & (samples <= (spot.end + LATE) * rate)
             if during.any():
                 heard.append(_consensus(spot, ranges[during], variance[during]))
             else:
@@ -94,12 +97,30 @@ def measure_spots(files: list[Path], config: Config, spots: list[Spot]) -> list[
     return heard
 
 
-def _ranges(found: Delays, speed: float) -> tuple[Floats, Floats, Floats]:
-    """Each estimate's time in samples, its ranges with NaN where unheard, and their variance."""
-    measured = reduce_pairs(found.delays * speed, found.cov * speed**2, found.pairs, found.heard)[0]
-    times = [time for time, reason in zip(found.times, found.reasons, strict=True) if not reason]
-    variance = (measured.noise.diagonal(0, 1, 2) * found.heard).sum(1) / (found.heard.sum(1) - 1)
-    return np.array(times), np.where(found.heard, measured.ranges, np.nan), variance
+def _doubting(config: Config, spots: list[Spot]) -> Config:
+    """With the microphones in doubt, and the heights and the region widened to hold the spots."""
+    geometry = solver_of(config).geometry
+    doubt = max(config.array.position_std, SEARCH_STD * min(geometry.aperture, 1))
+    heights = [geometry.plane - geometry.half_range, geometry.plane + geometry.half_range]
+    heights += [spot.z for spot in spots if spot.z is not None]
+    source: dict[str, object] = {"height": [min(heights), max(heights)]}
+    if config.region:
+        corners = np.array([*config.region, *([s.place.real, s.place.imag] for s in spots)])
+        source["region"] = [corners.min(0).tolist(), corners.max(0).tolist()]
+    return changed(config, array={"position_std": doubt}, source=source)
+
+
+def _findings(files: list[Path], config: Config) -> tuple[Findings, float]:
+    """The search alone: the gate would refuse the very delays that correct the geometry."""
+    signs = np.array(config.array.polarity or [1] * len(config.channels), np.float32)
+    with closing(Recording(files, config)) as recording:
+        layout, findings = Layout.of(config, solver_of(config), recording.rate), Findings()
+        correlator = Correlator(layout.plan, layout.graph)
+        search = Search(layout, load_model(), min(config.detection.confidence, LEAST_CONFIDENCE))
+        for block in recording.blocks(layout.batch / recording.rate):
+            if curves := correlator.push((block.samples[:, config.channels] * signs).T):
+                findings += search(curves)
+    return findings, recording.rate
 
 
 def _consensus(spot: Spot, ranges: Floats, variance: Floats) -> Heard:

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcc_phat.stream import Delays, DelayStream
+from gcc_phat.correlation import Correlator, Curves
+from gcc_phat.graph import PairGraph
+from gcc_phat.plan import Plan
 from rtloc.arrays import Floats
+from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
-from rtloc.geometry.microphones import Geometry
 from rtloc.intake.block import Block
-from rtloc.paper.reduction import reduce_pairs
+from rtloc.search.layout import Layout
+from rtloc.search.loudest import is_plain, loudest
 
 PAUSE, LONGEST_TAP = 0.3, 0.6
 """Seconds: the least between two taps, and the most that one with its echoes lasts."""
@@ -20,6 +23,8 @@ one if it shows this share of them, summed, for the microphone in the middle of 
 
 @dataclass
 class _Sound:
+    """A tap, or something longer."""
+
     start: float
     end: float
     lead: Floats
@@ -27,46 +32,48 @@ class _Sound:
 
 
 class TapTest:
+    """Listens for a tap beside each microphone, and compares the channels' order."""
+
     def __init__(self, config: Config, rate: float) -> None:
-        self._config, self._rate = config, rate
-        self._geometry = geometry = Geometry.of(config.array.mics)
+        self._config, self._rate, solver = config, rate, solver_of(config)
+        self._geometry = geometry = solver.geometry
         # The order is in doubt, so any two channels may be the furthest apart.
         limit = (1.2 * geometry.aperture + 0.03) / config.speed + np.ptp(config.delays)
-        self._stream = DelayStream(
-            rate, np.full((len(geometry),) * 2, limit), config.detection.band
-        )
+        plan = Plan.of(rate, limit, config.detection.band)
+        graph = PairGraph(np.full((len(geometry),) * 2, limit), np.ones(len(geometry), bool))
+        offsets = config.speed * np.array(config.delays)
+        self._layout = Layout(plan, graph, solver, config.speed, offsets)
+        self._correlator = Correlator(plan, graph)
         self._signs = np.array(config.array.polarity or [1] * len(geometry), np.float32)
         self._sounds: list[_Sound] = []
 
     def hear(self, block: Block) -> None:
-        self._note(self._stream.push(block.samples[:, self._config.channels] * self._signs))
+        audio, batch = (block.samples[:, self._config.channels] * self._signs).T, self._layout.batch
+        for first in range(0, audio.shape[1], batch):
+            self._note(self._correlator.push(audio[:, first : first + batch]))
 
-    def _note(self, found: Delays | None) -> None:
-        if found is None or not len(found.delays):
+    def _note(self, curves: Curves | None) -> None:
+        if curves is None:
             return
-        speed = self._config.speed
-        measured = reduce_pairs(
-            found.delays * speed, found.cov * speed**2, found.pairs, found.heard
-        )[0]
-        times = [
-            t / self._rate for t, why in zip(found.times, found.reasons, strict=True) if not why
-        ]
-        for t, ranges, heard in zip(times, measured.ranges, measured.heard, strict=True):
-            arrival = np.where(heard, ranges - speed * np.array(self._config.delays), np.nan)
+        curves = curves[is_plain(curves)]
+        closes, measured = loudest(curves, self._layout)
+        if measured is None:
+            return
+        for t, arrival in zip(curves.times[closes] / self._rate, measured.ranges, strict=True):
             if self._sounds and t - self._sounds[-1].end < PAUSE:
                 self._sounds[-1].end = t
             else:
-                self._sounds.append(_Sound(t, t, arrival - np.nanmin(arrival)))
+                self._sounds.append(_Sound(t, t, arrival - arrival.min()))
 
-    def verdict(self) -> tuple[str, bool]:
-        """What to tell the user, and whether all is well or nothing is known."""
-        self._note(self._stream.finish())
+    def verdict(self) -> tuple[str, bool | None]:
+        """What to tell the user, and whether the order is right; None if that is not known."""
+        self._note(self._correlator.finish())
         mics, channels = len(self._signs), self._config.channels
         least = BESIDE * self._geometry.baselines.mean(1).min()
         order: list[int] = []
         for sound in self._sounds:
-            if sound.end - sound.start < LONGEST_TAP and np.nanmean(sound.lead) > least:
-                channel = channels[int(np.nanargmin(sound.lead))]
+            if sound.end - sound.start < LONGEST_TAP and sound.lead.mean() > least:
+                channel = channels[int(sound.lead.argmin())]
                 order += [channel] * (order[-1:] != [channel])
         # Speech may follow the taps, and a tap may be repeated.
         order = order[:mics] if len(order) <= 2 * mics else []
@@ -82,4 +89,4 @@ class TapTest:
         return (
             f"Tap test: not done; {heard}. Tap once right beside each of the {mics} microphones, "
             "in the order of array.mics, a second or two apart."
-        ), True
+        ), None

@@ -3,8 +3,8 @@
 import csv
 import io
 import logging
-import sys
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
@@ -12,22 +12,26 @@ from typing import Protocol
 from pydantic_core import to_json
 
 from pipelines.sinks.outputs import open_output, write_all
+from pipelines.sinks.ownership import has_content, move_aside
 from pipelines.tables import as_cell
 from rtloc.errors import RtlocError
 from rtloc.messages.types import Fields
 
 log = logging.getLogger(__name__)
 
-COLUMNS = (
+FIRST_COLUMNS = (
     *("node", "t", "timestamp", "x", "y", "cov_xx", "cov_xy", "cov_yy"),
     *("bearing", "bearing_std", "chi2", "model", "trusted", "ambiguous", "other_x", "other_y"),
 )
+"""Those of the first release. A table that it began is continued with these alone."""
+ADDED_COLUMNS = ("z", "z_std", "other_z", "elevation", "elevation_std", "confidence")
+COLUMNS = FIRST_COLUMNS + ADDED_COLUMNS
 
 
 class Sink(Protocol):
-    def send(self, messages: list[Fields]) -> None: ...
+    """Takes messages."""
 
-    def close(self) -> None: ...
+    def send(self, messages: list[Fields], /) -> None: ...
 
 
 def json_lines(messages: Iterable[Fields]) -> bytes:
@@ -46,7 +50,7 @@ def flattened(estimate: Fields) -> Fields:
     (xx, xy), (_, yy) = estimate.get("cov") or [[None, None]] * 2
     other = (estimate.get("alternatives") or [{}])[0]
     spread = {"cov_xx": xx, "cov_xy": xy, "cov_yy": yy}
-    return estimate | spread | {"other_x": other.get("x"), "other_y": other.get("y")}
+    return estimate | spread | {f"other_{axis}": other.get(axis) for axis in "xyz"}
 
 
 def is_table(path: Path | None) -> bool:
@@ -54,22 +58,39 @@ def is_table(path: Path | None) -> bool:
 
 
 class LogFile:
+    """JSON lines, or a table of fixes if the name ends in .csv."""
+
     def __init__(self, path: Path, *, live: bool) -> None:
         """A `live` log cannot be made again: it is added to, and its failure stops only itself."""
-        self._path, self._live = path, live
+        self._path, self._live, self._columns = path, live, list(COLUMNS)
+        ends_in_line = not (live and has_content(path)) or self._continue()
         self._file = open_output(path, "ab" if live else "wb")
         self._size = path.stat().st_size
         if not self._size and is_table(path):
             self._write(csv_lines([COLUMNS]))
-        elif self._size:
-            with path.open("rb") as before:
-                before.seek(-1, io.SEEK_END)
-                self._write(b"" if before.read() == b"\n" else b"\n")
+        elif not ends_in_line:
+            self._write(b"\n")
+
+    def _continue(self) -> bool:
+        """Take up an existing log, or move aside what is none. Whether its last line is whole."""
+        with open_output(self._path, "rb") as file:
+            first = file.read(1024).partition(b"\n")[0]
+            file.seek(-1, io.SEEK_END)
+            last = file.read(1)
+        if is_table(self._path):
+            columns = first.decode(errors="replace").strip().split(",")
+            if tuple(columns) in (FIRST_COLUMNS, COLUMNS):
+                self._columns = columns
+                return bool(last == b"\n")
+        elif re.match(rb'{"v": ?\d+, ?"type":', first):
+            return bool(last == b"\n")
+        move_aside(self._path, "is no log to add to")
+        return True
 
     def send(self, messages: list[Fields]) -> None:
         if is_table(self._path):
             fixes = [flattened(m) for m in messages if m["type"] in ("position", "bearing")]
-            self._write(csv_lines(map(fix.get, COLUMNS) for fix in fixes))
+            self._write(csv_lines(map(fix.get, self._columns) for fix in fixes))
         else:
             self._write(json_lines(messages))
 
@@ -93,9 +114,10 @@ class LogFile:
 
 
 class Pipe:
-    def send(self, messages: list[Fields]) -> None:
-        sys.stdout.buffer.write(json_lines(messages))
-        sys.stdout.buffer.flush()
+    """JSON lines for another program."""
 
-    def close(self) -> None:
-        sys.stdout.flush()
+    def __init__(self, write: Callable[[bytes], None]) -> None:
+        self._write = write
+
+    def send(self, messages: list[Fields]) -> None:
+        self._write(json_lines(messages))

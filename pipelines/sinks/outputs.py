@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
+from pipelines.sinks.ownership import replacing
 from rtloc.errors import InputError
 
 AUDIO_SUFFIXES = {
@@ -51,8 +52,8 @@ def write_all(file: IO[bytes], data: bytes) -> None:
         view = view[file.write(view) :]
 
 
-def save(path: Path, data: bytes) -> None:
-    with open_output(path, "wb") as file:
+def save(path: Path, data: bytes, command: str) -> None:
+    with replacing(path, command), open_output(path, "wb") as file:
         write_all(file, data)
 
 

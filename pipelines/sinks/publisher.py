@@ -2,21 +2,25 @@
 
 import logging
 import re
+import socket as sockets
 import time
 from contextlib import suppress
 from pathlib import Path
 from threading import Event
+from typing import cast
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from rtloc.errors import InputError, RtlocError
+from rtloc.messages.handshakes import Monitor
 from rtloc.messages.keys import read_key_pair, read_public_key
 from rtloc.messages.types import DEFAULT_ENDPOINT, Fields
 from rtloc.messages.wire import encode
 
 log = logging.getLogger(__name__)
 
+POLLIN = int(zmq.POLLIN)
 LINGER_MS, POLL_MS = 300, 100
 SETTLE_SECONDS = 0.15
 """For a subscriber's further topics to follow its first."""
@@ -25,6 +29,8 @@ LOCAL = re.compile(r"(ipc|inproc)://.*|tcp://(127(\.\d+){3}|\[::1\]):.*")
 
 
 class _AllowList:
+    """The clients' public keys, for ZeroMQ's authenticator to ask."""
+
     def __init__(self, paths: list[Path]) -> None:
         files = [
             f for path in paths for f in (sorted(path.glob("*.key")) if path.is_dir() else [path])
@@ -45,6 +51,7 @@ class Publisher:
     ) -> None:
         if allow and not key:
             raise InputError("--allow needs the node's own --key; make one with `rtloc keys`")
+        _require_free(endpoint)
         secrets = (read_key_pair(key), _AllowList(allow or [])) if key else None
         self._stop, self._lossless = stop, False
         self._is_inproc = endpoint.startswith("inproc:")
@@ -54,6 +61,7 @@ class Publisher:
         self._socket = socket = self._context.socket(zmq.XPUB)
         socket.linger, socket.maxmsgsize, socket.xpub_verbose = LINGER_MS, LARGEST_SUBSCRIPTION, 1
         socket.ipv6 = "[" in endpoint
+        self._monitor, self._warned = Monitor(socket), set[bool]()
         self._authenticator = None
         if secrets:
             self._authenticator = ThreadAuthenticator(self._context)
@@ -66,9 +74,7 @@ class Publisher:
         except zmq.ZMQError as error:
             self.close()
             if error.errno == zmq.EADDRINUSE:
-                raise RtlocError(
-                    f"{endpoint} is in use; stop the other node, or choose another with --publish"
-                ) from None
+                raise _in_use(endpoint) from None
             raise InputError(
                 f"cannot publish on {endpoint}: {zmq.strerror(error.errno or 0)}; "
                 f"write an address of this computer, like {DEFAULT_ENDPOINT}"
@@ -81,6 +87,7 @@ class Publisher:
         """Hold until they are there, and then lose nothing: go at the slowest one's pace."""
         peers: set[object] = set()
         while len(peers) < subscribers and not self._stop.is_set():
+            self._warn_of_strangers()
             if self._socket.poll(POLL_MS):
                 frame = self._socket.recv(copy=False)
                 if frame.bytes[:1] == b"\1":
@@ -91,12 +98,27 @@ class Publisher:
 
     def send(self, messages: list[Fields]) -> None:
         # Subscriptions pile up unless they are read.
-        while self._socket.poll(0):
+        while cast(int, self._socket.getsockopt(zmq.EVENTS)) & POLLIN:
             self._socket.recv()
+        self._warn_of_strangers()
         for message in messages:
             frames = encode(message)
             while not self._try(frames) and not self._stop.is_set():
                 pass
+
+    def _warn_of_strangers(self) -> None:
+        """Once for each kind: a stranger must not fill the journal."""
+        for refused in set(self._monitor.new_failures(self._monitor.events())) - self._warned:
+            self._warned.add(refused)
+            if refused:
+                trouble = "has a key that is not listed; to admit it, add its .key file to --allow"
+            elif self._authenticator:
+                trouble = "has no key, or the wrong server key; give it --key and our .key file"
+            else:
+                trouble = (
+                    "cannot connect. If it uses keys, drop them, or start this node with --key"
+                )
+            log.warning("a client of %s %s", self.endpoint, trouble)
 
     def _try(self, frames: list[bytes]) -> bool:
         with suppress(zmq.Again):
@@ -105,11 +127,31 @@ class Publisher:
         return False
 
     def close(self) -> None:
+        self._monitor.close()
         if self._authenticator:
             self._authenticator.stop()
         self._socket.close(-1 if self._lossless and not self._stop.is_set() else LINGER_MS)
         if not self._is_inproc:
             self._context.term()
+
+
+def _in_use(endpoint: str) -> RtlocError:
+    return RtlocError(
+        f"{endpoint} is in use; stop the other node, or choose another with --publish"
+    )
+
+
+def _require_free(endpoint: str) -> None:
+    """ZeroMQ deletes whatever is at an ipc path, even another node's socket."""
+    path = Path(endpoint.removeprefix("ipc://"))
+    if not endpoint.startswith("ipc://") or not (path.exists() or path.is_symlink()):
+        return
+    if not path.is_socket():
+        raise InputError(f"{path} exists and is no socket; publish on another path")
+    with sockets.socket(sockets.AF_UNIX) as probe, suppress(ConnectionRefusedError):
+        probe.settimeout(1)
+        probe.connect(str(path))
+        raise _in_use(endpoint)
 
 
 def _peer_of(frame: zmq.Frame) -> object:

@@ -41,6 +41,8 @@ def wav_header(rate: float, channels: int, frames: int, start: float) -> bytes:
 
 
 class Recorder:
+    """Writes blocks to a new file, and their gaps beside it. A failure stops only itself."""
+
     def __init__(self, path: Path) -> None:
         if gaps_path(path).exists():
             raise InputError(f"{gaps_path(path)} belongs to another recording; choose another name")

@@ -1,5 +1,6 @@
 """Messages for a person to read: a few lines a second, and every change of state."""
 
+from collections.abc import Callable
 from math import inf, sqrt
 
 from rtloc.messages.types import Fields
@@ -9,8 +10,10 @@ EVERY = 0.25
 
 
 class Terminal:
-    def __init__(self, *, everything: bool = False) -> None:
-        self._everything = everything
+    """Shows what is news, or `everything`."""
+
+    def __init__(self, write: Callable[[bytes], None], *, everything: bool = False) -> None:
+        self._write, self._everything = write, everything
         self._shown: dict[tuple[str, str], float] = {}
         self._states: dict[str, str] = {}
 
@@ -19,7 +22,8 @@ class Terminal:
             if self._is_news(message) or self._everything:
                 line = f"{message['t']:9.2f} s  {message['node']}  {describe(message)}"
                 # A name from the network must not reach the terminal as an escape sequence.
-                print("".join(char if char.isprintable() else "?" for char in line), flush=True)
+                safe = "".join(char if char.isprintable() else "?" for char in line)
+                self._write(f"{safe}\n".encode())
 
     def _is_news(self, message: Fields) -> bool:
         kind, node = message["type"], message["node"]
@@ -33,9 +37,6 @@ class Terminal:
         self._shown[node, kind] = message["t"]
         return True
 
-    def close(self) -> None:
-        pass
-
 
 def describe(message: Fields) -> str:
     kind, words = message["type"], []
@@ -44,8 +45,14 @@ def describe(message: Fields) -> str:
     if message.get("x") is not None and kind in ("position", "track"):
         radius = 2 * sqrt(abs(sum(sum(row[i : i + 1]) for i, row in enumerate(message["cov"]))))
         words.append(f"x {message['x']:7.3f}  y {message['y']:7.3f}  ±{100 * radius:.1f} cm")
+        if message.get("z_std"):
+            words.append(f"z {message['z']:5.2f} ±{200 * message['z_std']:.0f} cm")
     elif kind in ("bearing", "bearing_track"):
         words.append(f"{message['bearing']:5.1f}°  ±{2 * message['bearing_std']:.1f}°")
+        if message.get("elevation") is not None:
+            words.append(f"elevation {message['elevation']:.0f}°")
+    if message.get("confidence") is not None:
+        words.append(f"{message['confidence']:.1%} sure")
     words += [str(message[key]) for key in ("state", "reason") if key in message]
     if message.get("ambiguous"):
         words.append("(one of two answers)")

@@ -13,11 +13,10 @@ import soundfile
 from pipelines.sources.wav_header import WavHeader, read_wav_header
 from rtloc.arrays import Floats
 from rtloc.errors import InputError
+from rtloc.intake.block import LARGEST_SAMPLE
 
 log = logging.getLogger(__name__)
 
-LARGEST_SAMPLE = 1e10
-"""Above even 32-bit counts stored as floats; the square of more would overflow."""
 SMALL_READ = 4096
 """Frames. A compressed file that breaks off loses the whole of the read that meets the break."""
 LONGEST_TAG = 4096
@@ -87,7 +86,7 @@ class AudioFile:
         samples = self._decode(frames) if self._decoder else self._unpack(frames)
         self._done += len(samples)
         if len(samples) < frames:
-            if self.frames is not None and self._file.seekable():
+            if self.frames is not None:
                 log.warning(
                     "%s is cut off after %.2f of %.2f s; reading what is there",
                     *(self.name, self._done / self.rate, self.frames / self.rate),
@@ -100,7 +99,13 @@ class AudioFile:
         header = self._header
         assert header is not None
         data = self._file.read(frames * header.frame_bytes)
-        data = data[: len(data) - len(data) % header.frame_bytes]
+        if spare := len(data) % header.frame_bytes:
+            data = data[:-spare]
+            # A lone byte may be the padding that makes a chunk's length even.
+            if self.frames is None and spare > header.frame_bytes % 2:
+                log.warning(
+                    "%s is cut off in the middle of a frame; reading what is there", self.name
+                )
         if header.subtype == "PCM_16":
             counts = np.frombuffer(data, ">i2" if header.endian == "BIG" else "<i2")
             scaled: Floats = np.multiply(counts, 2.0**-15, dtype=np.float32).reshape(

@@ -15,6 +15,8 @@ LISTING_SECONDS = 10.0
 
 
 class Packet(NamedTuple):
+    """The audio of one callback."""
+
     start: int
     """The first frame, counted from when the device was opened."""
     arrival: float
@@ -48,7 +50,7 @@ class Device:
         assert self._process.stdout is not None
         with self._process.stdout as pipe:
             line = pipe.readline()
-            self.reply = json.loads(line) if line.endswith(b"\n") else {"fault": "busy"}
+            self.reply = json.loads(line) if line.endswith(b"\n") else {"fault": "crashed"}
             self._news.set()
             while len(header := pipe.read(PACKET.size)) == PACKET.size:
                 start, arrival, overflow, size = PACKET.unpack(header)
@@ -83,7 +85,10 @@ def list_devices() -> list[dict[str, Any]]:
     return list(device.reply["devices"])
 
 
-def error_of(reply: dict[str, Any], request: dict[str, Any]) -> RtlocError:
+def error_of(
+    reply: dict[str, Any], request: dict[str, Any], *, can_wait: bool = False
+) -> RtlocError:
+    or_wait = ", or add --wait" * can_wait
     name = repr(reply.get("device", {}).get("name") or request.get("name") or "the sound system")
     match reply["fault"]:
         case "portaudio":
@@ -91,12 +96,21 @@ def error_of(reply: dict[str, Any], request: dict[str, Any]) -> RtlocError:
                 "live capture needs PortAudio; install it with `sudo apt install libportaudio2` "
                 "(Debian, Ubuntu, Raspberry Pi OS) or `sudo dnf install portaudio` (Fedora)"
             )
+        case "start":
+            return RtlocError(
+                f"PortAudio cannot start: {reply['detail']}. It may need a sound server: run "
+                "`pulseaudio --start` or PipeWire as this user, and make a service a user unit"
+            )
+        case "crashed":
+            return RtlocError(
+                "PortAudio crashed before it answered; `python -m sounddevice` shows its message"
+            )
         case "missing":
             wanted = f"has {name} in its name" if request["name"] else "is the default"
             names = ", ".join(repr(device["name"]) for device in reply["devices"]) or "none"
             return InputError(
                 f"no capture device {wanted}, and one that is in use is not listed; there are: "
-                f"{names}. Choose one with --device, or add --wait"
+                f"{names}. Choose one with --device{or_wait}"
             )
         case "channels":
             return InputError(
@@ -111,6 +125,4 @@ def error_of(reply: dict[str, Any], request: dict[str, Any]) -> RtlocError:
         case "frozen":
             return RtlocError(f"{name} does not answer; unplug it and plug it in again")
     detail = f" ({reply['detail']})" if "detail" in reply else ""
-    return RtlocError(
-        f"cannot open {name}{detail}; close other programs that use it, or add --wait"
-    )
+    return RtlocError(f"cannot open {name}{detail}; close other programs that use it{or_wait}")

@@ -12,6 +12,8 @@ COLUMNS = ("frame", "lost", "timestamp")
 
 
 class Gap(NamedTuple):
+    """A run of lost frames."""
+
     frame: int
     """In the recording: the first one after the gap."""
     lost: int

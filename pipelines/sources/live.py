@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import inf
 from threading import Event
 from typing import Any
 
@@ -23,16 +24,24 @@ FIRST_RETRY, LAST_RETRY = 0.25, 4.0
 STALE_SECONDS = 0.75
 """Older audio is dropped: an overloaded node stays in the present."""
 POLL_SECONDS = 0.05
+WARN_EVERY = 60.0
+"""Seconds, while audio is being lost."""
 
 
 @dataclass(frozen=True)
 class NoAudio:
+    """What a source gives in place of a block: "waiting", "missing" or "frozen"."""
+
     state: str
 
 
 class LiveSource:
-    def __init__(self, config: Config, device: str | None, stop: Event, *, wait: bool) -> None:
-        """Opens the device, and raises if that fails, unless it is to `wait` for it."""
+    """A sound card as a stream of blocks, which goes on through the card's faults."""
+
+    def __init__(
+        self, config: Config, device: str | None, stop: Event, *, wait: bool | None
+    ) -> None:
+        """Opens the device, and raises if that fails, unless it is to `wait`; None if it cannot."""
         self._request: dict[str, Any] = {
             "name": device or config.capture.device,
             "channels": config.device_channels,
@@ -42,6 +51,8 @@ class LiveSource:
         self._stop, self._waits = stop, wait
         self._timeline: Timeline | None = None
         self._state = "waiting"
+        self._end: int | None = None
+        self._lost, self._warned_at = 0, -inf
         self._device = Device(self._request)
         try:
             if not wait:
@@ -88,13 +99,14 @@ class LiveSource:
                 self._request["name"] = self._request["name"] or reply["device"]["name"]
                 self._timeline = Timeline(self.rate, 4 * self._request["channels"])
         elif self._timeline is None:
-            if not self._waits or reply["fault"] in ("portaudio", "channels", "rate"):
-                raise error_of(reply, self._request)
-            self._enter("missing", "waiting for the device")
+            if not self._waits or reply["fault"] in ("portaudio", "start", "channels", "rate"):
+                raise error_of(reply, self._request, can_wait=self._waits is not None)
+            self._enter("missing", f"waiting for the device: {error_of(reply, self._request)}")
 
     def _capturing(self) -> Iterator[Block | NoAudio]:
         assert self._timeline is not None
         self._timeline.reopen()
+        self._end = None
         last = time.monotonic()
         while not self._stop.is_set():
             self._device.wait(POLL_SECONDS)
@@ -130,5 +142,18 @@ class LiveSource:
                 if not np.isfinite(samples).all():
                     samples = np.nan_to_num(samples, posinf=0, neginf=0)
                 timestamp = pieces[first].time + time.time() - time.monotonic()
+                self._note_loss(pieces[first].start, end)
                 yield Block(samples, self.rate, pieces[first].start, timestamp)
                 first = index
+
+    def _note_loss(self, start: int, end: int) -> None:
+        lost, self._end = 0 if self._end is None else start - self._end, end
+        self._lost += lost
+        if lost and time.monotonic() - self._warned_at > WARN_EVERY:
+            self._warned_at = time.monotonic()
+            log.warning(
+                "audio is being lost (%.2f s so far): the sound card overflows, or this computer "
+                "is too busy. Close other programs, lower capture.sample_rate, or try another USB "
+                "port",
+                self._lost / self.rate,
+            )

@@ -7,6 +7,7 @@ has opened a device, packets of audio. It ends when its standard input closes.
 
 import json
 import os
+import re
 import signal
 import struct
 import sys
@@ -22,6 +23,10 @@ QUEUE_BLOCKS = 128
 """About a second. Beyond it the oldest are dropped, and the count of frames shows the hole."""
 USUAL_RATES = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000)
 PREFERRED_RATE = 48000
+HOST_APIS = ("MME", "DirectSound", "WDM-KS", "WASAPI")
+"""Windows lists a device under each. The last is preferred: the first two resample, and lag."""
+CARD_NUMBER = re.compile(r"(?<= \(hw:)\d+")
+"""In an ALSA name. It can change when the card is plugged in again."""
 
 
 def _say(**fields: object) -> None:
@@ -36,11 +41,33 @@ def _inputs(sounddevice: Any) -> list[dict[str, Any]]:
             "name": device["name"],
             "channels": device["max_input_channels"],
             "rate": device["default_samplerate"],
+            "api": device.get("hostapi"),
             "default": index == sounddevice.default.device[0],
         }
         for index, device in enumerate(sounddevice.query_devices())
         if device["max_input_channels"]
     ]
+
+
+def _choose(
+    sounddevice: Any, inputs: list[dict[str, Any]], name: str | None, channels: int
+) -> dict[str, Any] | None:
+    def plain(text: str) -> str:
+        return CARD_NUMBER.sub("", text.lower()).replace(" ", "")
+
+    def merit(device: dict[str, Any]) -> tuple[bool, int, bool, bool]:
+        api = sounddevice.query_hostapis(device["api"])["name"] if matches[1:] else ""
+        rank = max((n for n, known in enumerate(HOST_APIS) if known in api), default=0)
+        literal = (name or "").lower() in device["name"].lower()
+        return device["channels"] >= channels, rank, device["name"] == name, literal
+
+    def fits(device: dict[str, Any]) -> bool:
+        if not name:
+            return bool(device["default"])
+        return name.lower() in device["name"].lower() or plain(name) in plain(device["name"])
+
+    matches = list(filter(fits, inputs))
+    return max(matches, key=merit, default=None)
 
 
 def _accepts(sounddevice: Any, device: int, channels: int, rate: float) -> bool:
@@ -53,10 +80,8 @@ def _accepts(sounddevice: Any, device: int, channels: int, rate: float) -> bool:
 
 def _capture(sounddevice: Any, name: str | None, channels: int, rate: float | None) -> None:
     inputs = _inputs(sounddevice)
-    matches = [d for d in inputs if (name.lower() in d["name"].lower() if name else d["default"])]
-    if not matches:
+    if (device := _choose(sounddevice, inputs, name, channels)) is None:
         return _say(fault="missing", devices=inputs)
-    device = max(matches, key=lambda d: (d["channels"] >= channels, d["name"] == name))
     if device["channels"] < channels:
         return _say(fault="channels", device=device)
     index = device["index"]
@@ -104,11 +129,14 @@ def _die_with_parent() -> None:
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_die_with_parent, daemon=True).start()
     try:
         import sounddevice
     except (OSError, ImportError):
         return _say(fault="portaudio")
+    except Exception as error:  # Its PortAudioError, which cannot be named without the module.
+        return _say(fault="start", detail=str(error))
+    # Only now: on Windows, a DLL can hang if it loads while a thread is reading standard input.
+    threading.Thread(target=_die_with_parent, daemon=True).start()
     if len(sys.argv) == 1:
         return _say(devices=_inputs(sounddevice))
     try:

@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 
 class Recording:
+    """Files whose channels count on in the order given."""
+
     def __init__(self, paths: list[Path], config: Config) -> None:
         with ExitStack() as stack:
             self._files = []
@@ -44,6 +46,13 @@ class Recording:
             raise InputError(
                 f"{has} {channels} channel{'s' * (channels != 1)}, but {config.origin} needs "
                 f"{needed}; give one file for each microphone, or correct array.channels"
+            )
+        if channels > needed and not config.array.channels and not config.capture.device_channels:
+            log.warning(
+                "%s has %d channels for %d microphones, and the first are used. If those are a "
+                "mix, as some recorders write it, name the right ones in array.channels, like %s",
+                *("the recording" if others else first.name, channels, needed),
+                list(range(channels - needed, channels)),
             )
         if all(file.frames == 0 for file in self._files):
             raise InputError(f"{first.name} holds no audio; record it again")

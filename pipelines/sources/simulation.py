@@ -31,6 +31,8 @@ Path = Callable[[Floats], Points]
 
 
 class Room:
+    """A box around the configured floor."""
+
     def __init__(self, config: Config, rate: int, rt60: float, seed: int) -> None:
         self._config, self.rate, self._rt60 = config, rate, rt60
         self._geometry = solver_of(config).geometry
@@ -64,8 +66,8 @@ class Room:
         unit: Floats = noise / noise.std()
         return unit
 
-    def record(self, sound: Floats, path: Path, seconds: float) -> Floats:
-        """`seconds` of all the device's channels, with the sound starting at once."""
+    def record(self, sound: Floats, path: Path, seconds: float, z: float = 0.0) -> Floats:
+        """`seconds` of all the device's channels, for a sound at once, z over the plane."""
         geometry, config = self._geometry, self._config
         time = np.arange(round(seconds * self.rate)) / self.rate
         x = path(time) - geometry.origin
@@ -77,7 +79,7 @@ class Room:
         audio = self.rng.normal(0, NOISE_LEVEL, (len(time), config.device_channels))
         for mic, channel in enumerate(config.channels):
             heard = np.zeros(len(time))
-            for index, (image, height, gain) in enumerate(self._images(x)):
+            for index, (image, height, gain) in enumerate(self._images(x, z)):
                 distance = np.hypot(abs(image - geometry.points[mic]), height - geometry.lifts[mic])
                 then = time - distance / config.speed - config.delays[mic]
                 level = gain * self._scale / np.maximum(distance, 0.15)
@@ -88,13 +90,16 @@ class Room:
             audio[:, channel] += LEVEL * heard * (config.array.polarity or [1] * len(geometry))[mic]
         return audio.clip(-1, 1).astype(np.float32)
 
-    def _images(self, x: Points) -> Iterator[tuple[Points, float, float]]:
-        yield x, 0.0, 1.0
+    def _images(self, x: Points, z: float) -> Iterator[tuple[Points, float, float]]:
+        yield x, z, 1.0
         if self._rt60:
-            for corner, height in zip(self._corners, (FLOOR, CEILING), strict=True):
-                yield 2 * corner.real - x.conjugate(), 0.0, ECHO
-                yield 2j * corner.imag + x.conjugate(), 0.0, ECHO
-                yield x, 2 * height * self._scale, ECHO
+            lifts, reach = self._geometry.lifts, self._geometry.half_range
+            floor = min(FLOOR * self._scale, lifts.min() - WALL_MARGIN, -reach - WALL_MARGIN)
+            ceiling = max(CEILING * self._scale, lifts.max() + WALL_MARGIN, reach + WALL_MARGIN)
+            for corner, height in zip(self._corners, (floor, ceiling), strict=True):
+                yield 2 * corner.real - x.conjugate(), z, ECHO
+                yield 2j * corner.imag + x.conjugate(), z, ECHO
+                yield x, 2 * height - z, ECHO
 
 
 def stroll(config: Config) -> Path:
@@ -108,8 +113,9 @@ def stroll(config: Config) -> Path:
 def demo_blocks(config: Config, rate: int, epoch: float) -> Iterator[Block]:
     """Someone who walks and talks for ever."""
     room, path, size = Room(config, rate, 0.25, seed=0), stroll(config), rate // 50
+    z = 0.6 * solver_of(config).geometry.half_range
     for turn in count():
-        audio = room.record(room.babble(1.8), lambda t, turn=turn: path(t + 2 * turn), 2.0)  # type: ignore[misc]
+        audio = room.record(room.babble(1.8), lambda t, at=2 * turn: path(t + at), 2.0, z)  # type: ignore[misc]
         for first in range(0, len(audio), size):
             start = turn * len(audio) + first
             yield Block(audio[first : first + size], rate, start, epoch + start / rate)

@@ -14,6 +14,8 @@ PATIENCE = 0.25
 
 
 class Placed(NamedTuple):
+    """A packet in the stream. One without data tells only how far the stream has come."""
+
     start: int
     """The first frame, with lost ones counted."""
     time: float
@@ -22,6 +24,8 @@ class Placed(NamedTuple):
 
 
 class Timeline:
+    """Numbers frames so that lost ones leave a hole of their own length."""
+
     def __init__(self, rate: float, frame_bytes: int) -> None:
         self._rate, self._frame_bytes = rate, frame_bytes
         self._anchor: float | None = None
@@ -36,32 +40,44 @@ class Timeline:
 
     def add(self, packet: Packet) -> list[Placed]:
         """Packets are held back for as long as it is unclear whether audio was lost before them."""
-        if packet.overflow:
-            self._held, self._broken = [], True
-            return []
         if self._anchor is None:
             self._anchor, self._shift = 0.0, -packet.start
             self._anchor = self._lateness(packet)
+        if packet.overflow:
+            # The next flag may come sooner than the wait ends, so what is held must go now.
+            placed = self._release(after_loss=True) if self._held else []
+            self._held, self._broken = [packet._replace(data=b"")], True
+            # The packet is late by the loss, or only by a backlog. Trust no more than is certain.
+            self._shift += max(self._frames_late([packet]) - round(PATIENCE * self._rate), 0)
+            return placed + self._release(after_loss=False)
         self._held.append(packet)
-        if self._broken or self._lateness(packet) > LATE:
+        in_doubt = self._broken or self._lateness(packet) > LATE
+        if in_doubt:
             if packet.arrival - self._held[0].arrival < PATIENCE:
                 return []
             # While a backlog still drains, each packet is much less late than those before.
             earlier = min(map(self._lateness, self._held[: -len(self._held) // 2]), default=0)
             if self._lateness(packet) < earlier - LATE:
                 return []
-            self._shift += max(round(min(map(self._lateness, self._held)) * self._rate), 0)
-            self._broken = False
-        seconds = len(packet.data) / self._frame_bytes / self._rate
-        self._anchor += min(self._lateness(packet), LEAK * seconds * len(self._held))
+        self._broken = False
+        return self._release(after_loss=in_doubt)
 
-        starts = [held.start + self._shift for held in self._held]
-        placed = [
-            Placed(start, self._anchor + start / self._rate, held.data)
-            for start, held in zip(starts, self._held, strict=True)
+    def _frames_late(self, packets: list[Packet]) -> int:
+        return max(round(min(map(self._lateness, packets)) * self._rate), 0)
+
+    def _release(self, *, after_loss: bool) -> list[Placed]:
+        assert self._anchor is not None
+        held, self._held = self._held, []
+        if after_loss:
+            self._shift += self._frames_late(held)
+        frames = len(held[-1].data) // self._frame_bytes
+        self._anchor += min(self._lateness(held[-1]), LEAK * frames / self._rate * len(held))
+        starts = [packet.start + self._shift for packet in held]
+        self._end = starts[-1] + frames
+        return [
+            Placed(start, self._anchor + start / self._rate, packet.data)
+            for start, packet in zip(starts, held, strict=True)
         ]
-        self._held, self._end = [], starts[-1] + len(packet.data) // self._frame_bytes
-        return placed
 
     def _lateness(self, packet: Packet) -> float:
         end = packet.start + self._shift + len(packet.data) // self._frame_bytes

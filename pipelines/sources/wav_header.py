@@ -11,8 +11,8 @@ from typing import BinaryIO
 
 LONGEST_CHUNK = 1 << 26
 """Bytes. Nothing honest before the audio is longer."""
-UNKNOWN_LENGTHS = (0, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF, 0x7FFFF000, 0x7FFFEFFC)
-"""What recorders write while they do not know."""
+UNKNOWN_LENGTHS = (0, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF, 0x7FFFF000)
+"""What recorders write while they do not know. Some round it down to whole frames."""
 EXTENSIBLE = 0xFFFE
 SUBTYPES = {
     (1, 1): "PCM_U8",
@@ -27,6 +27,8 @@ SUBTYPES = {
 
 @dataclass(frozen=True)
 class WavHeader:
+    """What comes before the samples."""
+
     rate: int
     channels: int
     frame_bytes: int
@@ -59,7 +61,8 @@ def read_wav_header(file: BinaryIO) -> WavHeader | None:
         subtype = SUBTYPES.get((code, frame_bytes / channels))
     except (struct.error, KeyError, ZeroDivisionError):
         return None
-    data_bytes = None if size in UNKNOWN_LENGTHS else size
+    is_unknown = any(0 <= length - size < max(frame_bytes, 5) for length in UNKNOWN_LENGTHS)
+    data_bytes = None if is_unknown else size
     start = _start_of(chunks.get(b"bext", b""))
     return WavHeader(rate, channels, frame_bytes, subtype, endian, data_bytes, start)
 

@@ -1,8 +1,12 @@
 """Reading and writing configuration files. Every error names the file, the key and the cure."""
 
 import json
+import logging
+import re
 import tomllib
+from collections.abc import Mapping
 from difflib import get_close_matches
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +21,22 @@ from rtloc.errors import InputError
 from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
 
+log = logging.getLogger(__name__)
+
 MOST_MEGABYTES = 1
 ABSURD_WIDTHS = 10
+HOTTEST_WEATHER = 48.0
+"""°C. Above it, and in a room, the number is far likelier to be Fahrenheit."""
+TOML_SLIPS = {
+    r"[^\S \t]|[\u200b\ufeff]": "that line has a no-break or invisible space; retype its spaces",
+    r"[“”‘’]": 'that line has curly quotes; type straight ones, like "this"',
+    r"[−–]": "that line has a typographic minus; type a plain -",
+    r"(?<![\w.])\.(\d+)": r"put a zero before the point: 0.\1",
+    r"(\d+)\.(?![\w.])": r"put a zero after the point: \1.0",
+    r"= *(-?\d+),(\d+)": r"use a decimal point: \1.\2",
+    r"= *(-?[\d.]+) *[a-zA-Z°]": r"leave out the unit: \1",
+}
+"""What is commonly typed or pasted into a line, and its cure."""
 
 
 def path_of(name: str) -> Path:
@@ -32,13 +50,51 @@ def path_of(name: str) -> Path:
     raise InputError(f"{name} is neither a file nor a preset{guess}; `rtloc presets` lists them")
 
 
+def as_config(given: str | PathLike[str] | Mapping[str, Any] | Config) -> Config:
+    """From a path, a preset's name, or tables whose lists may be numpy arrays."""
+    if isinstance(given, Config):
+        return given
+    if isinstance(given, Mapping):
+        return _with_warnings(config_of(_plain(given)))
+    if isinstance(given, str | PathLike):
+        return load_config(fspath(given))
+    raise InputError("give the configuration as a path, a preset's name, or a dict of its tables")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
 def load_config(name: str) -> Config:
     text = read_text(path_of(name), MOST_MEGABYTES)
     try:
-        return config_of(tomllib.loads(text), name)
+        tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        cure = "write strings in straight quotes, and numbers with a decimal point"
-        raise InputError(f"{name} is not valid TOML: {error}; {cure}") from None
+        raise InputError(f"{name} is not valid TOML: {error}; {_cure(text, error)}") from None
+    return _with_warnings(config_of(tables, name))
+
+
+def _cure(text: str, error: Exception) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    for pattern, cure in TOML_SLIPS.items():
+        if found := re.search(pattern, line.partition("#")[0]):
+            return found.expand(cure)
+    return "write each key as name = value, with text in straight quotes and lists in brackets"
+
+
+def _with_warnings(config: Config) -> Config:
+    degrees = config.medium.temperature
+    if degrees is not None and degrees >= HOTTEST_WEATHER:
+        log.warning(
+            "%s: medium.temperature is in Celsius. If %g is Fahrenheit, write %.1f",
+            *(config.origin, degrees, (degrees - 32) / 1.8),
+        )
+    return config
 
 
 def config_of(tables: dict[str, Any], origin: str = "the configuration") -> Config:

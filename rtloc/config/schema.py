@@ -1,5 +1,6 @@
 """The keys of a configuration and the values that they may have."""
 
+from hashlib import sha256
 from itertools import combinations
 from math import dist, sqrt
 from typing import Annotated, Literal, Self
@@ -79,9 +80,18 @@ class Array(_Table):
 class Medium(_Table):
     """What the sound travels through."""
 
-    temperature: Annotated[Number, Field(ge=-80, le=100)] | None = None
+    temperature: Number | None = None
     speed: Annotated[Number, Field(ge=50, le=20_000)] | None = None
     speed_std: Spread | None = None
+
+    @field_validator("temperature")
+    @classmethod
+    def _in_celsius(cls, degrees: float | None) -> float | None:
+        if degrees is not None and not -80 <= degrees <= 100:
+            raise ValueError(
+                f"{degrees:g} is not from -80 to 100; give Celsius, not Fahrenheit or kelvin"
+            )
+        return degrees
 
     @model_validator(mode="after")
     def _not_both(self) -> Self:
@@ -181,6 +191,12 @@ class Config(_Table):
     def origin(self) -> str:
         """The file or preset that it came from, for error messages."""
         return self._origin
+
+    @property
+    def fingerprint(self) -> str:
+        """It changes with any key that has a bearing on a replay's messages."""
+        keys = self.model_dump_json(exclude={"capture"}, exclude_defaults=True)
+        return sha256(keys.encode()).hexdigest()[:16]
 
     @property
     def channels(self) -> list[int]:

@@ -2,6 +2,8 @@
 
 import codecs
 import logging
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from rtloc.errors import InputError
@@ -20,7 +22,9 @@ def read_text(path: Path, most_megabytes: int) -> str:
     """The text, without byte-order marks or carriage returns."""
     try:
         with path.open("rb") as file:
-            data = file.read((most_megabytes << 20) + 1)
+            # In pieces, since a read first allocates all that it is asked for.
+            pieces = iter(partial(file.read, 1 << 20), b"")
+            data = b"".join(islice(pieces, most_megabytes + 1))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     if len(data) > most_megabytes << 20:

@@ -4,10 +4,11 @@ from math import log10
 
 import numpy as np
 
-from gcc_phat.stream import DelayStream
+from gcc_phat.correlation import FRESH, SHORT, Correlator, Curves
 from rtloc.arrays import Floats, Mask
 from rtloc.health.wiring import Wiring
 from rtloc.messages.types import Fields
+from rtloc.search.loudest import CLEAR, SUDDEN
 
 FULL_SCALE = 0.999
 CLIPPED_SAMPLES = 4
@@ -26,23 +27,39 @@ ADVICE = {
     "-1 in array.polarity",
     "noisy": "has only noise where the others hear a sound, and is left out. Check its microphone "
     "and cable, and that all channels are in sync",
-    "drifting": "is drifting in time against the others. Record all channels on one clock",
+    "drifting": "is drifting in time against the others, so positions that rest on it are not "
+    "trusted. Record all channels on one clock",
     "clipping": "is clipping. Turn its gain down",
 }
 
 
 class Health:
+    """Which channels to use and which to turn over, and what to tell the user of them."""
+
     def __init__(self, channels: list[int]) -> None:
         self._channels = channels
         self._wiring = Wiring(len(channels))
         self.usable: Mask = np.ones(len(channels), bool)
         self.forget()
+        self._had_sound = False
+        self.onsets = 0
+        """How many steps so far had one, whether or not the channels shared it."""
+        self.arrivals: Floats | None = None
+        """Of the last second's sound, in seconds, if every pair showed it clearly."""
         self.findings: dict[tuple[int, str], str] = {}
         """Every fault so far, by channel and kind, with what to do about it."""
 
     @property
     def flipped(self) -> Mask:
         return self._wiring.flipped
+
+    @property
+    def drifted(self) -> Mask:
+        return self._wiring.drifted
+
+    def hear(self, curves: Curves) -> None:
+        self.onsets += int(np.count_nonzero(curves.onset[:, FRESH] > SUDDEN))
+        self._had_sound |= bool(curves.highest[:, SHORT].max() > CLEAR)
 
     def forget(self) -> None:
         """There is no audio."""
@@ -51,7 +68,7 @@ class Health:
             for channel in self._channels
         ]
 
-    def examine(self, audio: Floats, stream: DelayStream) -> list[str]:
+    def examine(self, audio: Floats, correlator: Correlator) -> list[str]:
         """Judge about a second of audio, (channels, samples). Returns what is found anew."""
         half = audio.shape[1] // 2
         halves = audio[:, : 2 * half].reshape(len(audio), 2, half)
@@ -61,9 +78,12 @@ class Health:
         sparse = audio[:, ::SPARSE].astype(float)
         offset = sparse.mean(1, keepdims=True)
         flat, copies = ~varies.any(1), _copies(sparse - offset)
-        self._wiring.observe(
-            stream.correlations(), stream.graph, stream.plan.grid_rate, ~flat & ~copies
-        )
+        self.arrivals = None
+        if self._had_sound:
+            self.arrivals = self._wiring.observe(correlator, ~flat & ~copies)
+        else:
+            self._wiring.pause()
+        self._had_sound = False
         faults = {
             "dead": flat & varies.all(1).any(),
             "silent": flat,
@@ -92,11 +112,6 @@ class Health:
             for channel, kind in zip(self._channels, kinds, strict=True)
             if kind in ADVICE
         }
-        if unit := self._wiring.likely_unit:
-            found[-1, "units"] = (
-                f"the delays are tiny for an array of this size. If array.mics is in {unit}, "
-                "convert it to metres"
-            )
         news = [text for key, text in found.items() if key not in self.findings]
         self.findings |= found
         return news

@@ -2,85 +2,85 @@
 
 import numpy as np
 
+from gcc_phat.correlation import Correlator
 from gcc_phat.graph import PairGraph
+from gcc_phat.peaks import interpolate
 from rtloc.arrays import Floats, Mask
 
-HEARS, DEAF, CLEAR = 6.5, 5.2, 10.0
+HEARS, DEAF, CERTAIN = 6.0, 4.8, 9.0
 """Z-scores of a pair's highest peak: a shared sound, no more than noise, and beyond all doubt."""
-UPSIDE_DOWN = 1.25
-"""How much deeper than its highest peak an inverted pair's deepest dip is, at the least."""
-NOISY_AFTER, INVERTED_AFTER, DRIFTING_AFTER, SMALL_AFTER = 3, 2, 4, 4
-"""Seconds of evidence in a row. Those without a clear sound do not count either way."""
+UPSIDE_DOWN = 1.4
+"""How much deeper than its highest peak an inverted pair's deepest dip is, at the least. A low or
+ringing sound has dips as deep as its peaks, and says nothing of polarity."""
+NOISY_AFTER, INVERTED_AFTER, DRIFTING_AFTER = 3, 3, 4
+"""Seconds of evidence, less those against. Seconds without a clear sound do not count."""
 SLOWEST_DRIFT, FASTEST_DRIFT = 8e-6, 2e-3
 """Seconds a second. Less is lost in the noise; more is a source that moves."""
-TINY_DELAYS = 0.012
-"""Delays that stay within this share of the limits mean that the array is far smaller than said."""
 
 
 class Wiring:
+    """Counts the seconds of evidence for each channel being noisy, inverted or drifting."""
+
     def __init__(self, channels: int) -> None:
         self._noisy, self._inverted, self._drift = np.zeros((3, channels), int)
         self._before: tuple[PairGraph, Floats, Mask] | None = None
-        self.flipped: Mask = np.zeros(channels, bool)
+        self.drifted: Mask = np.zeros(channels, bool)
+        """A channel that has drifted stays out of step, even when nothing shows it any more."""
+
+    @property
+    def flipped(self) -> Mask:
         """The channels to turn over. The next curves are taken to show them so."""
-        self._tiny_seconds = 0
-        self._largest_share = 0.0
+        flipped: Mask = self._inverted > 0
+        return flipped
 
     @property
     def faults(self) -> dict[str, Mask]:
         return {
             "inverted": self._inverted >= INVERTED_AFTER,
             "noisy": self._noisy >= NOISY_AFTER,
-            "drifting": abs(self._drift) >= DRIFTING_AFTER,
+            "drifting": self.drifted,
         }
 
-    @property
-    def likely_unit(self) -> str:
-        """What the coordinates seem to be in, if not metres."""
-        if self._tiny_seconds < SMALL_AFTER or self._largest_share > TINY_DELAYS:
-            return ""
-        return "centimetres" if self._largest_share > TINY_DELAYS / 10 else "millimetres"
-
-    def observe(self, curves: Floats, graph: PairGraph, grid_rate: float, alive: Mask) -> None:
-        """`curves` are the z-scores of every pair, (pairs, lags)."""
-        counts = alive[graph.first] & alive[graph.second]
-        high, low = curves.max(1) * counts, -curves.min(1) * counts
-        strength = np.maximum(high, low)
-        if strength.max() < HEARS:
-            self._before = None
-            return
-        touches = graph.incidence != 0
+    def observe(self, correlator: Correlator, alive: Mask) -> Floats | None:
+        """Judge a second that had a sound. Returns its arrivals in seconds, if all are clear."""
+        graph, reach, rate = correlator.graph, correlator.plan.reach, correlator.plan.grid_rate
+        possible = abs(np.arange(-reach, reach + 1)) <= graph.limits[:, None] * rate + 2
+        curves = correlator.longest() * possible * alive[graph.pairs].all(1, keepdims=True)
+        high, low = curves.max(1), -curves.min(1)
+        strength, touches = np.maximum(high, low), graph.incidence != 0
         own, others = (strength * touches).max(1), (strength * ~touches).max(1)
-        self._noisy += (own < DEAF) & (others > CLEAR) & alive
+        self._noisy += (own < DEAF) & (others > CERTAIN) & alive
         self._noisy[own > HEARS] = 0
 
-        sign = (high > np.maximum(low, HEARS)) * 1.0 - (low > np.maximum(UPSIDE_DOWN * high, HEARS))
+        sign = (high > np.maximum(low, HEARS)) * 1 - (low > np.maximum(UPSIDE_DOWN * high, HEARS))
+        rows, at = np.arange(len(curves)), abs(curves).argmax(1).clip(1, 2 * reach - 1)
+        offset, _ = interpolate(*(sign * curves[rows, at + side] for side in (-1, 0, 1)))
+        lags = at - reach + offset
+        sign *= _closes(np.where(sign, lags, np.nan), graph)
         self._judge_polarity(sign, graph)
+        self._judge_drift(lags / rate, sign > 0, graph)
+        if not (sign > 0).all():
+            return None
+        arrivals: Floats = np.linalg.lstsq(graph.incidence.T, lags / rate)[0]
+        return arrivals
 
-        rows, at = np.arange(len(curves)), curves[:, 1:-1].argmax(1) + 1
-        left, top, right = curves[rows, at - 1], curves[rows, at], curves[rows, at + 1]
-        vertex = (right - left) / (2 * np.maximum(2 * top - left - right, 1e-9))
-        delays, clear = (at - curves.shape[1] // 2 + vertex) / grid_rate, sign > 0
-        self._judge_drift(delays, clear, graph)
-        if clear.sum() >= 3 and abs(delays[clear]).max() * grid_rate > 0.7:
-            self._tiny_seconds += 1
-            share = (abs(delays) / graph.limits)[clear].max()
-            self._largest_share = max(self._largest_share, share)
+    def pause(self) -> None:
+        """A second had no sound."""
+        self._before = None
 
     def _judge_polarity(self, sign: Floats, graph: PairGraph) -> None:
         """Split the channels in two camps that agree within and disagree between."""
-        touches = abs(graph.incidence)
-        inverted = np.zeros(len(touches), bool)
+        touches, inverted = abs(graph.incidence), self.flipped
         if (sign < 0).sum() > 1:
             agreement = np.zeros((len(touches), len(touches)))
             agreement[graph.second, graph.first] = sign
-            camp = np.linalg.eigh(agreement)[1][:, -1]
+            camp = np.linalg.eigh(agreement)[1][:, -1].round(6)
             camp *= np.sign(np.sign(camp).sum() or camp[0])
-            inverted = (camp < 0) & (touches @ (sign < 0) > 1)
-        self.flipped = self.flipped ^ inverted
-        if 2 * self.flipped.sum() > len(inverted):
-            self.flipped = ~self.flipped
-        self._inverted = (self._inverted + (touches @ abs(sign) > 1)) * self.flipped
+            inverted = inverted ^ ((camp < 0) & (touches @ (sign < 0) > 1))
+        if 2 * inverted.sum() > len(inverted):
+            inverted = ~inverted
+        votes = np.where(inverted, 1, -1) * (touches @ abs(sign) > 1)
+        self._inverted = (self._inverted + votes).clip(-INVERTED_AFTER, 2 * INVERTED_AFTER)
 
     def _judge_drift(self, delays: Floats, clear: Mask, graph: PairGraph) -> None:
         """A drifting clock moves all of one channel's delays alike, and none of the others."""
@@ -96,4 +96,12 @@ class Wiring:
         alone = abs(moves - shift[:, None] * incidence).max(1) < 0.3 * abs(shift)
         step = np.sign(shift).astype(int) * (alone & (abs(shift) > SLOWEST_DRIFT) & (links > 1))
         self._drift += np.where(step, step, -np.sign(self._drift))
-        self._drift = self._drift.clip(-2 * DRIFTING_AFTER, 2 * DRIFTING_AFTER)
+        self.drifted = self.drifted | (abs(self._drift) >= DRIFTING_AFTER)
+
+
+def _closes(lags: Floats, graph: PairGraph) -> Mask:
+    """The pairs whose peak adds up with those of two others. A chance peak or dip does not."""
+    table = np.full((graph.channels, graph.channels), np.nan)
+    table[graph.first, graph.second], table[graph.second, graph.first] = lags, -lags
+    closes: Mask = (abs(table[graph.first] - table[graph.second] - lags[:, None]) < 1).any(1)
+    return closes

@@ -1,5 +1,6 @@
 """Listening to nodes."""
 
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -7,12 +8,14 @@ from os import PathLike
 from typing import TypeAlias
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from rtloc.errors import InputError
+from rtloc.messages.handshakes import Monitor
 from rtloc.messages.keys import read_key_pair, read_public_key
 from rtloc.messages.types import DEFAULT_ENDPOINT, Fields, Message
 from rtloc.messages.wire import LARGEST_MESSAGE, decode, typed
+
+log = logging.getLogger(__name__)
 
 KeyFile: TypeAlias = str | PathLike[str]
 REDIAL_AFTER = 0.3
@@ -32,7 +35,8 @@ def subscribe(
     `topic` is a prefix such as "position/". The loop ends after `timeout` seconds without a
     message, or never. Nodes may start late and restart; what cannot be decoded is skipped. For
     CURVE, `key` is this client's secret key file and `server_key` the nodes' public one, or a list
-    with one for each endpoint. The connection opens with the loop; use it from one thread.
+    with one for each endpoint. A refused key is logged as a warning. The connection opens with
+    the loop; use it from one thread.
     """
     servers = [server_key] if isinstance(server_key, str | PathLike) else server_key or []
     with closing(Subscriber(endpoints, [topic], key, servers)) as subscriber:
@@ -95,6 +99,8 @@ class Subscriber:
 
 
 class _Link:
+    """The connection to one node."""
+
     def __init__(self, endpoint: str) -> None:
         self._endpoint = endpoint
         context: zmq.SyncContext = zmq.Context.instance()
@@ -104,23 +110,37 @@ class _Link:
         # Finds a node that lost power, and so never closed the connection, within half a minute.
         self.socket.tcp_keepalive_idle, self.socket.tcp_keepalive_intvl = 10, 2
         events = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
-        self._monitor = self.socket.get_monitor_socket(events, f"inproc://link-{time.time_ns()}")
+        self._monitor = Monitor(self.socket, events)
         self._redial_at = float("inf")
 
     def take(self) -> list[list[bytes]]:
         taken: list[list[bytes]] = []
         while len(taken) < MOST_AT_ONCE and self.socket.poll(0):
             taken.append(self.socket.recv_multipart())
-        while self._monitor.poll(0):
-            dropped = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
-            self._redial_at = time.monotonic() + REDIAL_AFTER if dropped else float("inf")
+        events = self._monitor.events()
+        for event in events:
+            if event == zmq.EVENT_DISCONNECTED:
+                self._redial_at = time.monotonic() + REDIAL_AFTER
+            elif event == zmq.EVENT_CONNECT_RETRIED:
+                self._redial_at = float("inf")
+        for refused in self._monitor.new_failures(events):
+            log.warning("%s %s", self._endpoint, self._explain(refused=refused))
         if not taken and time.monotonic() > self._redial_at:
             self._redial_at = float("inf")
             self.socket.disconnect(self._endpoint)
             self.socket.connect(self._endpoint)
         return taken
 
+    def _explain(self, *, refused: bool) -> str:
+        if refused:
+            return "refuses our key; start that node with our .key file in --allow"
+        if self.socket.mechanism == zmq.CURVE:
+            return (
+                "hangs up: the server key is not that node's, or it runs without --key; "
+                "give the .key file of the key that it was started with, or no keys"
+            )
+        return "hangs up: if that node was started with --key, give --key and --server-key"
+
     def close(self) -> None:
-        self.socket.disable_monitor()
-        self._monitor.close(0)
+        self._monitor.close()
         self.socket.close()

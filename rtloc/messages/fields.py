@@ -32,16 +32,19 @@ def rejection(reason: str, chi2: float | None = None, tau: object = None) -> Est
     return Estimate("rejected", {"reason": reason, "chi2": known, "tau": tau}, [])
 
 
-def estimates_of(fixes: Fixes, heard: Mask, geometry: Geometry, *, unbias: bool) -> list[Estimate]:
+def estimates_of(
+    fixes: Fixes, heard: Mask, geometry: Geometry, *, unbias: bool, with_tau_cov: bool = True
+) -> list[Estimate]:
     found = fixes.solutions
     x = found.x + geometry.origin - found.bias * (found.trusted & unbias)
     columns = {"x": x, "z": found.z + geometry.plane, "bearing": bearing_of(found.x)}
     table = {key: column.tolist() for key, column in (vars(found) | columns).items()}
-    tau, tau_cov = fixes.tau, fixes.tau_cov
+    tau, tau_cov = fixes.tau, fixes.tau_cov if with_tau_cov else np.full(len(heard), None)
     if not heard.all():
         known = heard[:, 1:] & heard[:, :1]
         tau = np.where(known, tau, np.array(None))
-        tau_cov = np.where(known[:, :, None] & known[:, None], tau_cov, np.array(None))
+        if with_tau_cov:
+            tau_cov = np.where(known[:, :, None] & known[:, None], tau_cov, np.array(None))
 
     estimates = []
     for row, outcome in enumerate(fixes.outcome.tolist()):
@@ -60,7 +63,7 @@ def estimates_of(fixes: Fixes, heard: Mask, geometry: Geometry, *, unbias: bool)
             best |= _elevation(degrees(first["elevation"]), first["elevation_variance"])
             answers = [_direction_answer(solution) for solution in solutions]
         best["ambiguous"], best["alternatives"] = bool(alternatives), alternatives
-        best["tau"], best["tau_cov"] = tau[row].tolist(), tau_cov[row].tolist()
+        best["tau"], best["tau_cov"] = tau[row].tolist(), tau_cov[row, ...].tolist()
         best["used"] = fixes.used[row].nonzero()[0].tolist()
         estimates.append(Estimate(OUTCOMES[outcome], best, answers))
     return estimates

@@ -2,12 +2,33 @@
 
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from zmq import ZMQError, curve_public
-from zmq.auth import load_certificate
+from zmq.auth import create_certificates, load_certificate
 from zmq.utils import z85
 
-from rtloc.errors import InputError
+from rtloc.errors import InputError, RtlocError
+
+
+def write_key_pair(name: Path) -> tuple[Path, Path]:
+    """The public and the secret file. They take their names only when both are whole."""
+    public, secret = paths = Path(f"{name}.key"), Path(f"{name}.key_secret")
+    if any(path.exists() and path.stat().st_size for path in paths):
+        raise InputError(f"{name} has keys already; choose another name, or delete them first")
+    try:
+        name.parent.mkdir(parents=True, exist_ok=True)
+        # Only its owner can enter a temporary folder, so the secret is never open to others.
+        with TemporaryDirectory(dir=name.parent) as folder:
+            made = [Path(path) for path in create_certificates(folder, "new")]
+            for new, path, mode in zip(made, paths, (0o644, 0o600), strict=True):
+                new.chmod(mode)
+                new.replace(path)
+    except OSError as error:
+        raise RtlocError(
+            f"cannot write {public}: {error.strerror}; make room, or choose another folder"
+        ) from None
+    return public, secret
 
 
 def read_public_key(path: str | PathLike[str]) -> bytes:

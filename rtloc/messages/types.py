@@ -145,6 +145,7 @@ class Status(Message):
     load: float | None
     latency: float | None
     height: list[float] | None = None
+    config: str | None = None
 
 
 TYPES: dict[str, type[Message]] = {

@@ -1,8 +1,8 @@
 """A source whose height is only known to lie in a range.
 
 The range is cut into horizontal slices, and each is solved like an exact plane. Their χ² is the
-profile likelihood of z. Weighted by it, with the range as a flat prior, the slices give the mean and
-covariance of x, y and z. With three microphones all slices fit, and the answer spans them.
+profile likelihood of z. Weighted by it, with the range as a flat prior, the slices give the mean
+and covariance of x, y and z. With three microphones all slices fit, and the answer spans them.
 
 A *branch* is one run of slices: one of the two roots of three microphones, below or above the
 array. Twins and mirror images are then on different branches.
@@ -56,8 +56,8 @@ def fit_over_heights(
 ) -> tuple[Solutions, Mask]:
     """Up to four solutions, and the microphones that they rest on.
 
-    Where the gate fails, those that disagree with the rest are left out, and then the worst one at a
-    time.
+    Where the gate fails, those that disagree with the rest are left out, and then the worst one at
+    a time.
     """
     ranges, used = measured.ranges, measured.heard.copy()
     quorum, heights = quorum_of(used, unknowns=4), geometry.half_range * (2 * SHARES[::2] - 1)
@@ -217,7 +217,8 @@ def _mixed(geometry: Geometry, slices: Solutions, prior: Floats, microphones: In
         freedom=_freedom(geometry, microphones[:, None], best_z),
         model=np.full(x.shape, -1),
         finite=finite,
-        ranged=finite & has_range(geometry, x, within + between),
+        # A flat distribution ends at √3 deviations, where a 95% ellipse reaches √6.
+        ranged=finite & has_range(geometry, x, within + between / 2),
         cov=within + between,
         noise_cov=noise_cov + noisy[..., None, None] * between,
         z_variance=z_variance,

@@ -60,8 +60,9 @@ def locate(
 ) -> Locations:
     """Locate sources from range differences to microphone 0, `tau` (..., N - 1) in metres.
 
-    `mics` is (N, 2) or (N, 3). Give the noise of `tau` as `sigma` (Σ = σ²I) or as `cov`. `height` is the
-    source's z, or a range (low, high). The other options are those of a node's configuration.
+    `mics` is (N, 2) or (N, 3). Give the noise of `tau` as `sigma` (Σ = σ²I) or as `cov`. `height`
+    is the source's z, or a range (low, high). The other options are those of a node's
+    configuration.
 
     >>> found = locate([[0.0, 0.0], [3.0, 0.0]], [[0, 0], [2, 0], [2, 2]], sigma=0.005)
     >>> found.outcome.tolist(), found.xy[0].round(3).tolist()

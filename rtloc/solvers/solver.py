@@ -49,6 +49,13 @@ class Fixes:
     tau: Floats
     tau_cov: Floats
 
+    def distrusting(self, microphones: Mask) -> "Fixes":
+        """With the fixes that rest on any of these no longer `trusted`."""
+        if not microphones.any():
+            return self
+        trusted = self.solutions.trusted & ~(self.used @ microphones)[:, None]
+        return replace(self, solutions=replace(self.solutions, trusted=trusted))
+
 
 @dataclass(frozen=True, eq=False)
 class Solver:

@@ -15,7 +15,7 @@ MOST_TENTATIVE = 8
 CONFIRM_FIXES, CONFIRM_SPAN = 4, 0.12
 """A track is born of this many fixes over at least this many seconds: a clap is no track."""
 TENTATIVE_FOR = 1.2
-COAST_AFTER, COAST_EVERY, END_AFTER = 0.22, 1.3, 3.0
+COAST_AFTER, COAST_EVERY, END_AFTER = 0.35, 1.3, 3.0
 """Seconds without a fix."""
 BRISK, SHUFFLE, FOUND_WITHIN = 1.5, 0.2, 2.0
 """A moving and a still track are found again within these walking speeds and seconds."""

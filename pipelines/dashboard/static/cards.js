@@ -36,6 +36,10 @@ function figures({ events, status, lost }, now) {
     for (const key of type === "rejected" ? ["Rejected", `\u2003${reason}`] : ["Accepted"]) counts.set(key, (counts.get(key) ?? 0) + 1);
   }
   const rows = [...counts].map(([key, count]) => [key, `${(count / RATE_WINDOW).toFixed(1)} /s`]);
+  const fix = events.findLast(({ type }) => type !== "rejected");
+  if (fix?.z_std) rows.push(["Height", `${fix.z.toFixed(2)} ± ${(2 * fix.z_std).toFixed(2)} m`]);
+  if (fix?.elevation != null) rows.push(["Elevation", `${fix.elevation.toFixed(0)} ± ${(2 * fix.elevation_std).toFixed(0)}°`]);
+  if (fix?.confidence != null) rows.push(["Confidence", `${(100 * fix.confidence).toFixed(1)} %`]);
   rows.push(["Lost messages", lost], ["Dropped samples", status?.dropped_samples ?? "–"]);
   if (status?.load != null) rows.push(["Load", `${(100 * status.load).toFixed(0)} %`]);
   if (status?.latency != null) rows.push(["Latency", `${(1000 * status.latency).toFixed(0)} ms`]);

@@ -138,10 +138,12 @@ function drawTrack(pen, view, node, { latest, trail }, now) {
   });
   pen.globalAlpha = latest.state === "active" ? 1 : 0.45;
   let [at, text] = [view.toPixels([latest.x, latest.y]), `${latest.x?.toFixed(2)}, ${latest.y?.toFixed(2)} m`];
+  if (latest.z_std) text += `, ${latest.z.toFixed(2)} m high`;
   if (latest.type === "bearing_track") {
     const [from, turn] = [view.toPixels(centroid(node.mics)), (latest.bearing * Math.PI) / 180];
     const along = (length) => [from[0] + length * Math.cos(turn), from[1] - length * Math.sin(turn)];
     [at, text] = [along(0.9 * reachOf(view)), `${latest.bearing.toFixed(0)}°`];
+    if (latest.elevation != null) text += `, ${Math.abs(latest.elevation).toFixed(0)}° ${latest.elevation < 0 ? "down" : "up"}`;
     trace(pen, [along(55), at]).stroke();
   } else {
     drawEllipse(pen, view, latest, true);

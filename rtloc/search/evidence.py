@@ -1,0 +1,220 @@
+"""What speaks for and against each proposal, as numbers that mean the same for any array."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcc_phat.correlation import LONG, Curves
+from gcc_phat.plan import MARGIN
+from rtloc.arrays import Floats, Mask
+from rtloc.search.grid import Grid
+from rtloc.search.layout import Layout
+from rtloc.search.lookup import profiles_of, z_around, z_at
+from rtloc.search.proposals import PEAK_WIDTH, PROPOSING, Proposals
+
+HEARD = 3.0
+"""The z-score, over all its pairs, from which a microphone counts as hearing the sound."""
+ZONES = np.array([-MARGIN, -24, -2, 3, 25]) + MARGIN
+"""Where the zones of a profile begin: far and near before the peak, the peak, and so after it.
+Near is about a quarter of a metre: a mount, or a wall beside the microphone."""
+DISTANT = 4 * MARGIN
+"""How far from the peak, in lags, the longest memory is searched for the echoes of far walls."""
+
+STRENGTH = {
+    "weakest": "the z-score of the microphone whose pairs are lowest",
+    "needed": "that of the last microphone that a fix needs: the third, or half of them",
+    "strongest": "that of the best microphone",
+    "mean": "the mean z-score of all pairs",
+    "weakest_pair": "the lowest z-score of any pair",
+    "share": "the pairs' mean height against each one's highest peak",
+    "weakest_share": "the same for the microphone that has the least",
+    "lead": "the mean z-score's lead over that of the best other proposal",
+}
+ECHOES = {
+    "far_before": "a microphone's highest peak well before its arrival, which is then an echo",
+    "near_before": "the same just before it",
+    "near_after": "the same just after it",
+    "far_after": "the same well after it",
+    "dip_before": "its deepest dip before the arrival: whitening mirrors a later echo as one",
+    "dip_after": "its deepest dip after the arrival",
+    "roughness": "the RMS of all lags around the arrival, which is high for a tone",
+    "width": "the height a lag to either side, which is high for a low sound",
+    "tilt": "how far the peak leans to one side, as when the source moves",
+}
+DISTANT_ECHOES = {
+    "distant_before": "a microphone's highest peak a metre or more before its arrival",
+    "distant_after": "the same after it",
+}
+KIN = {
+    "earlier_kin": "the height of the best proposal that is this one with some arrivals earlier",
+    "later_kin": "the same with some arrivals later",
+}
+CONTEXT = {
+    "typical_misfit": "how far the median arrival is from fitting a place, against the survey",
+    "worst_misfit": "the same for the worst microphone that hears",
+    "strayed": "how far the peaks are from their cell's, against the window",
+    "heard": "the share of microphones that hear",
+    "spread": "the largest lag: electrical noise has none",
+    "spread_share": "the same against the array's size, which is low for a sound from above",
+    "nearest": "the range to the nearest microphone",
+    "furthest": "the range to the furthest one",
+    "border": "the distance from the place to the region's border",
+    "dilution": "how far the place moves when an arrival errs by a lag",
+    "mics_border": "the same for the microphones",
+    "microphones": "their number",
+    "spare": "how many more there are than the place has unknowns",
+    "aperture": "the array's size in lags",
+    "window": "how far a peak may be from its cell's",
+    "gives_range": "whether the array gives positions",
+    **{f"onset_{n}": f"how suddenly the sound rose, in memory {n}" for n in range(4)},
+    **{f"level_{n}": f"the run's power against that of memory {n}" for n in range(1, 4)},
+}
+FEATURES = (
+    *(f"{name}_{memory}" for name in STRENGTH for memory in range(4)),
+    *(f"{how}_{name}_{m}" for how in ("most", "mean") for m in PROPOSING for name in ECHOES),
+    *(f"{how}_{name}" for how in ("most", "mean") for name in DISTANT_ECHOES),
+    *(f"{name}_{memory}" for name in KIN for memory in PROPOSING),
+    *CONTEXT,
+)
+"""In order. A digit is a memory; "most" and "mean" are over the microphones that hear."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each field is (runs, proposals, ...)."""
+
+    features: Floats
+    heard: Mask
+    """(..., mics)."""
+    support: Floats
+    """The z-score of the newest run alone, over all pairs."""
+
+
+def weigh(curves: Curves, proposals: Proposals, layout: Layout, grid: Grid) -> Evidence:
+    z = z_at(curves.z, proposals.lags[:, None])
+    by_mic = z @ layout.means
+    score = by_mic[:, 1:].max(1) * np.sqrt(layout.degrees)
+    heard = score >= np.minimum(np.sort(score)[..., -3:-2], HEARD)
+    groups = (
+        _strength(z, by_mic, curves.highest, proposals, layout),
+        _echoes(curves.z, proposals, heard, layout),
+        _distant_echoes(curves.z, proposals, heard, layout),
+        _kin(z, proposals),
+        _context(curves, proposals, heard, layout, grid),
+    )
+    support = z[:, 0].sum(-1) / z.shape[-1] ** 0.5
+    return Evidence(np.concatenate(groups, -1), heard, support)
+
+
+def _strength(
+    z: Floats, by_mic: Floats, highest: Floats, proposals: Proposals, layout: Layout
+) -> Floats:
+    """`z` is (runs, memories, proposals, pairs)."""
+    ranked, mean = np.sort(by_mic), z.sum(-1) / z.shape[-1]
+    shares = (z / np.maximum(highest[:, :, None], 1)) @ layout.means
+    rival = np.where(proposals.alike[:, None] < 0.7, mean[:, :, None], 0).max(-1)
+    columns = (
+        ranked[..., 0],
+        ranked[..., -max(len(layout.mics) // 2, 3)],
+        ranked[..., -1],
+        mean,
+        z.min(-1),
+        4 / shares.shape[-1] * shares.sum(-1),
+        4 * shares.min(-1),
+        mean - rival,
+    )
+    # The inverse hyperbolic sine keeps a dry room's huge scores within what the model has seen.
+    features: Floats = np.arcsinh(np.concatenate(columns, 1).swapaxes(1, 2) / 2)
+    return features
+
+
+def _echoes(z: Floats, proposals: Proposals, heard: Mask, layout: Layout) -> Floats:
+    windows = z_around(z.take(PROPOSING, 1), proposals.lags[:, None], MARGIN)
+    profiles = profiles_of(windows, layout)
+    peaks, dips = (
+        np.maximum.reduceat(profiles, ZONES, -1),
+        np.minimum.reduceat(profiles, ZONES[::2], -1),
+    )
+    left, right = profiles[..., MARGIN - 1], profiles[..., MARGIN + 1]
+    columns = (
+        *(peaks[..., zone] for zone in (0, 1, 3, 4)),
+        -dips[..., 0],
+        -dips[..., 2],
+        np.sqrt(np.vecdot(profiles, profiles) / profiles.shape[-1]),
+        (left + right) / 2,
+        abs(left - right),
+    )
+    # (runs, proposals, memories, features, mics), against the height of the peak itself.
+    ratios = (np.array(columns) / np.maximum(peaks[..., 2], 1)).transpose(1, 3, 2, 0, 4)
+    return _most_and_mean(ratios.reshape(*heard.shape[:2], -1, heard.shape[2]), heard)
+
+
+def _distant_echoes(z: Floats, proposals: Proposals, heard: Mask, layout: Layout) -> Floats:
+    padded = np.zeros((len(z), z.shape[2], z.shape[3] + 2 * DISTANT), np.float32)
+    padded[..., DISTANT:-DISTANT] = z[:, LONG]
+    profiles = profiles_of(z_around(padded, proposals.lags, DISTANT), layout)
+    peaks = np.maximum.reduceat(profiles, [0, DISTANT - MARGIN, DISTANT + MARGIN], -1)
+    ratios = peaks[..., ::2] / np.maximum(profiles[..., DISTANT, None], 1)
+    return _most_and_mean(ratios.mT, heard)
+
+
+def _kin(z: Floats, proposals: Proposals) -> Floats:
+    """Two sets of arrivals are compared with their median difference taken as none."""
+    gaps = np.sort(proposals.arrivals[:, None] - proposals.arrivals[:, :, None])
+    mics = gaps.shape[-1]
+    low, high = gaps[..., (mics - 1) // 2], gaps[..., mics // 2]
+    earlier, later = low - gaps[..., 0] > PEAK_WIDTH, gaps[..., -1] - high > PEAK_WIDTH
+    related = (high - low < PEAK_WIDTH) & (proposals.alike > 0.2)
+    kinds = np.stack([earlier & ~later & related, later & ~earlier & related], 2)
+    height = np.maximum(z.take(PROPOSING, 1).sum(-1) / z.shape[-1], 1)
+    best = (kinds[:, :, :, None] * height[:, None, None]).max(-1)
+    features: Floats = np.minimum(best / height.mT[:, :, None], 2).reshape(*best.shape[:2], -1)
+    return features
+
+
+def _most_and_mean(ratios: Floats, heard: Mask) -> Floats:
+    """Of (runs, proposals, features, mics), over the microphones that hear."""
+    ratios = np.minimum(ratios, 2) * heard[:, :, None]
+    return np.concatenate(
+        [ratios.max(-1), ratios.sum(-1) / heard.sum(-1, np.float32, keepdims=True)], -1
+    )
+
+
+def _context(
+    curves: Curves, proposals: Proposals, heard: Mask, layout: Layout, grid: Grid
+) -> Floats:
+    cells, mics, solver = proposals.cells, len(layout.mics), layout.solver
+    gap = proposals.arrivals - grid.arrivals[cells]
+    count = heard.sum(-1)
+    gap = (gap - ((gap * heard).sum(-1) / count)[..., None]) * heard
+    tangents = grid.tangents[cells]
+    misfit = np.sort(abs(gap - (gap[..., None, :] @ tangents @ tangents.mT)[..., 0, :]) * heard)
+    misfit /= layout.survey_std + 0.5
+    spread, aperture = abs(proposals.lags).max(-1), solver.geometry.aperture / layout.lag
+    unknowns = 3 + (solver.geometry.half_range > 0 and solver.gives_range)
+    own = (
+        np.log1p(misfit[..., mics // 2]),
+        np.log1p(misfit[..., -1]),
+        np.minimum(abs(gap).max(-1) / grid.window, 3),
+        count / mics,
+        np.log1p(np.minimum(spread, 30)),
+        np.minimum(spread / aperture, 1.5),
+        np.log(np.clip(grid.nearest[cells], 0.3, 15)),
+        np.log(np.clip(grid.furthest[cells], 0.3, 15)),
+        np.minimum(grid.border[cells], 2),
+        np.log(np.clip(grid.dilution[cells], 0.003, 1)),
+    )
+    of_array = (
+        min(grid.mics_border, 2),
+        np.log(min(mics, 12)),
+        np.clip(mics - unknowns, -1, 3),
+        np.log(np.clip(aperture, 2, 2000)),
+        np.log(min(grid.window, 40)),
+        solver.gives_range,
+    )
+    level = (curves.power[:, :1] / curves.power[:, 1:]).clip(1e-3, 30)
+    features = np.empty((*cells.shape, len(CONTEXT)), np.float32)
+    features[..., : len(own)] = np.array(own).transpose(1, 2, 0)
+    features[..., len(own) : -7] = of_array
+    features[..., -7:] = np.log(np.hstack([curves.onset + 1e-4, level]))[:, None]
+    return features

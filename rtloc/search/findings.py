@@ -1,0 +1,57 @@
+"""What the search hands on: sounds in order of time, most of them with ranges."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rtloc.geometry.measurement import Measurement
+from rtloc.messages.fields import Estimate, rejection
+
+MISFITS = ("gate", "region")
+"""What the solver may say of a sound that is not believed. It tells more than the doubt does."""
+
+
+class Sound(NamedTuple):
+    """One source in one run."""
+
+    sample: float
+    confidence: float
+    doubt: str
+    """Why it is not believed, as the `reason` of a rejection; empty if it is."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`measured` has a row for each of `sounds`. `unmeasured` are all in doubt."""
+
+    sounds: tuple[Sound, ...] = ()
+    parts: tuple[Measurement, ...] = ()
+    unmeasured: tuple[Sound, ...] = ()
+
+    def __add__(self, later: Findings) -> Findings:
+        return Findings(
+            self.sounds + later.sounds, self.parts + later.parts, self.unmeasured + later.unmeasured
+        )
+
+    @cached_property
+    def measured(self) -> Measurement | None:
+        if len(self.parts) < 2:
+            return self.parts[0] if self.parts else None
+        columns = zip(*(vars(part).values() for part in self.parts), strict=True)
+        return Measurement(*map(np.concatenate, columns))
+
+    def judged(self, estimates: list[Estimate]) -> Iterator[tuple[float, Estimate]]:
+        """Given the solver's estimate for each of `sounds`: what to publish, and when."""
+        pairs = list(zip(self.sounds, estimates, strict=True))
+        pairs += [(sound, rejection(sound.doubt)) for sound in self.unmeasured]
+        for sound, estimate in sorted(pairs, key=lambda pair: pair[0].sample):
+            if sound.doubt and estimate.fields.get("reason") not in MISFITS:
+                estimate = rejection(sound.doubt, tau=estimate.fields["tau"])
+            elif estimate.kind != "rejected":
+                estimate.fields["confidence"] = sound.confidence
+            yield sound.sample, estimate

@@ -1,0 +1,42 @@
+"""Reading correlation curves at the lags of many sets of arrivals at once."""
+
+import numpy as np
+
+from rtloc.arrays import Floats, Indices
+from rtloc.search.layout import Layout
+
+
+def z_at(curves: Floats, lags: Floats) -> Floats:
+    """`curves` (..., pairs, lags) at `lags` (..., n, pairs), whose leading axes broadcast."""
+    found: Floats = curves.reshape(-1)[_flat_index(curves, lags, 0)]
+    return found
+
+
+def z_around(curves: Floats, lags: Floats, reach: int) -> Floats:
+    """The same with `reach` lags to either side, on a new last axis."""
+    shape = (curves.size - 2 * reach, 2 * reach + 1)
+    # Overlapping rows of one buffer: indexing them copies each window in one piece.
+    windows = np.ndarray(shape, curves.dtype, curves, 0, (curves.itemsize,) * 2)
+    return windows[_flat_index(curves, lags, reach)]
+
+
+def _flat_index(curves: Floats, lags: Floats, reach: int) -> Indices:
+    size = curves.shape[-1]
+    starts = np.arange(0, curves.size, size).reshape(*curves.shape[:-2], 1, -1)
+    first = np.minimum(np.maximum(lags + (size // 2 - reach), 0), size - 2 * reach - 1)
+    index: Indices = starts + first.astype(int)
+    return index
+
+
+def profiles_of(windows: Floats, layout: Layout) -> Floats:
+    """From pairs' windows (..., pairs, w) to each microphone's mean z as it alone moves."""
+    both = layout.sides @ windows
+    profiles: Floats = both[..., ::2, :] + both[..., 1::2, ::-1]
+    return profiles
+
+
+def likeness(gaps: Floats, width: Floats | float) -> Floats:
+    """About the share of pairs (the last axis) in which two sets of lags have the same peak."""
+    closeness = np.maximum(1 - (gaps / width) ** 2, 0)
+    share: Floats = closeness @ np.full(gaps.shape[-1], 1 / gaps.shape[-1], np.float32)
+    return share

@@ -1,0 +1,99 @@
+"""`make train`: render rooms and search them, then fit ranking, precision and confidence in turn.
+
+A sixth of the rooms is held out of the fits. It sets the scale of the errors, and calibrates the
+confidence.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
+
+from rtloc.arrays import Floats
+from rtloc.search.model import WEIGHTS, Model, Network
+from training.examples import Led, Searched, search
+from training.fitting import fitted, save, shifted
+
+SAMPLED = 0.7
+"""The share of proposals that the ranking is fitted to. Neighbouring runs say much the same."""
+LEAST_ERROR = 0.005
+"""Lags: the renderer's own error."""
+
+Examples = tuple[Floats, Floats]
+"""Features, and what is to be told from them."""
+
+
+def _split(rooms: Iterable[Examples]) -> list[Examples]:
+    """Those to fit to, and those held out."""
+    listed = list(rooms)
+    parts = [room for n, room in enumerate(listed) if n % 6], listed[::6]
+    return [(np.concatenate([f for f, _ in p]), np.concatenate([t for _, t in p])) for p in parts]
+
+
+def fit_ranking(scenes: list[Searched]) -> Network:
+    rng = np.random.default_rng(0)
+
+    def examples(scene: Searched) -> Examples:
+        kept = scene.proposals.is_new & (rng.random(scene.proposals.is_new.shape) < SAMPLED)
+        return scene.evidence.features[kept], scene.is_best()[kept]
+
+    return fitted(*_split(map(examples, scenes))[0], (64, 32), 0.01)
+
+
+def fit_precision(rooms: Iterable[Examples]) -> Network:
+    (features, errors), (held, held_errors) = _split(rooms)
+    network = fitted(features, (errors + LEAST_ERROR).astype(np.float32), (48, 24), 0.02)
+    # 95% of errors are to be within the 95% limit for two degrees of freedom, which a position has.
+    told = network(held)
+    excess = (np.log(held_errors + LEAST_ERROR) - told)[np.arange(len(told)), told.argmin(1)]
+    return shifted(network, np.quantile(excess, 0.95) - np.log(5.991 / 2) / 2)
+
+
+def fit_confidence(rooms: Iterable[Examples]) -> Network:
+    fitting, (held, right) = _split(rooms)
+    network = fitted(*fitting, (64, 32), 0.05)
+    # Platt's scaling, on the answers that are likely enough for anyone to publish them.
+    logits = network(held)
+    line = LogisticRegression().fit(logits[logits[:, 0] > 0], right[logits[:, 0] > 0])
+    return shifted(network, line.intercept_.item(), line.coef_.item())
+
+
+def train(seed: int, rooms: int, out: Path) -> None:
+    began = time.monotonic()
+
+    def say(news: str) -> None:
+        print(f"{(time.monotonic() - began) / 60:4.1f} min: {news}", flush=True)
+
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        scenes = []
+        for number, scene in enumerate(pool.map(search, [[seed, n] for n in range(rooms)]), 1):
+            scenes += [scene] if scene else []
+            if number % 200 == 0:
+                say(f"searched {number} of {rooms} rooms")
+        ranking = fit_ranking(scenes)
+        say("fitted the ranking")
+        led = list(pool.map(partial(Led.of, ranking=ranking), scenes, chunksize=16))
+        led = [room for room in led if len(room.features)]
+        precision = fit_precision(pool.map(Led.precision_examples, led, chunksize=16))
+        say("fitted the precision")
+        examples = partial(Led.confidence_examples, precision=precision)
+        confidence = fit_confidence(pool.map(examples, led, chunksize=16))
+    save(Model(ranking, confidence, precision), out)
+    say(f"fitted the confidence, and wrote {out}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Fit the search's model to simulated rooms.")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--rooms", type=int, default=3200)
+    parser.add_argument("--out", type=Path, default=WEIGHTS)
+    train(**vars(parser.parse_args()))
