@@ -1,4 +1,4 @@
-"""Long runs: `length`, `soak` (ten hours of audio) or `unplugs` (ten minutes, live)."""
+"""Long runs: `soak` (ten hours of audio) or `unplugs` (ten minutes, live)."""
 
 import subprocess
 import sys
@@ -6,10 +6,8 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
-import soundfile
 
 from benchmarks.processes import config_file, megabytes, start
 from pipelines.sinks.recorder import wav_header
@@ -18,21 +16,6 @@ from tests.rooms import Scene
 from tests.virtual_mic import NAME, VirtualMic
 
 QUIET = {"stdout": subprocess.DEVNULL}
-
-
-def length(folder):
-    scene = Scene(rate=48000).talk()
-    config, audio = config_file(folder, scene.tables()), scene.audio
-    for repeats in (9, 90):
-        with soundfile.SoundFile(wav := Path(folder, "long.wav"), "w", scene.rate, 3) as file:
-            for _ in range(repeats):
-                file.write(audio)
-        began, node, peak = time.monotonic(), start("replay", wav, "-c", config, **QUIET), 0
-        while node.poll() is None:
-            peak = max(peak, megabytes(node, "VmHWM"))
-            time.sleep(0.02)
-        minutes = repeats * len(audio) / scene.rate / 60
-        print(f"{minutes:.0f} min of audio: {time.monotonic() - began:.1f} s, {peak:.0f} MB")
 
 
 def soak(folder):
@@ -82,4 +65,4 @@ def unplugs(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"length": length, "soak": soak, "unplugs": unplugs}[sys.argv[1]](scratch)
+        {"soak": soak, "unplugs": unplugs}[sys.argv[1]](scratch)

@@ -1,95 +1,96 @@
-"""CPU time beside the textbook pipeline and the bare FFTs, on one core, in one run."""
+"""The CPU time of whole commands, beside that of an earlier commit, in one run.
 
+    python -m benchmarks.speed [COMMIT]
+
+It uses only the command line, so any commit will do. Linux only.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
 import tempfile
 import time
 from contextlib import closing
 from pathlib import Path
-from threading import Event
 
 import numpy as np
 import soundfile
-from scipy import fft
 
-import rtloc
-from benchmarks.textbook import fit, frames_of, textbook
-from pipelines.runner import run
-from pipelines.sinks.logs import LogFile
-from pipelines.sinks.publisher import Publisher
-from pipelines.sources.portaudio_worker import BLOCK_SECONDS
-from pipelines.sources.recording import Recording
-from rtloc.config.files import config_of
-from rtloc.intake.block import Block
-from rtloc.node import Node
-from tests.rooms import SIZE, SPEED, SPOTS, TRIANGLE, Scene
+from benchmarks.processes import config_file, cpu_seconds
+from tests.rooms import SPOTS, TRIANGLE, Scene
+from tests.virtual_mic import NAME, VirtualMic
 
-RATE, REPEATS = 48000, 5
+ROOT, FIRST_RELEASE = Path(__file__).parents[1], "42ecf3c"
+WARMING, MEASURED = 5, 25
+"""Seconds of each live run."""
+BOARD = [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]
 
 
-def cpu_seconds(work, repeats=REPEATS):
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
+def ring(count):
+    turns = 2 * np.pi * np.arange(count) / count + 0.3
+    return (np.array([3.1, 2.5]) + 1.3 * np.c_[np.cos(turns), np.sin(turns)]).tolist()
 
 
-def replay(wav, config):
-    with (
-        closing(Recording([wav], config)) as recording,
-        closing(LogFile(wav.with_suffix(".jsonl"), live=False)) as log,
-    ):
-        run(Node(config, RATE), recording.blocks(), [log], Event())
+ARRAYS = {
+    "triangle, 48 kHz": (TRIANGLE, 48000),
+    "board of 4, 16 kHz": (BOARD, 16000),
+    "ring of 4, 48 kHz": (ring(4), 48000),
+    "ring of 16, 48 kHz": (ring(16), 48000),
+}
 
 
-def live(audio, config):
-    size = round(BLOCK_SECONDS * RATE)
-    blocks = (Block(audio[at : at + size], RATE, at, 0.0) for at in range(0, len(audio), size))
-    with closing(Publisher("tcp://127.0.0.1:*", Event())) as publisher:
-        run(Node(config, RATE), blocks, [publisher], Event(), realtime=True)
+def start(tree, *arguments, env=os.environ):
+    command = [sys.executable, "-m", "pipelines", *map(str, arguments)]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen(command, cwd=tree, env=env, **quiet)
 
 
-def bare_ffts(audio):
-    for _, frame in frames_of(np.asfortranarray(audio), RATE):
-        fft.irfft(fft.rfft(frame.T))
+def live(trees, scene, config):
+    """Side by side on one device, so that both meet the same load. Capture processes count."""
+    options = ("-c", config, "--device", NAME, "--publish", "tcp://127.0.0.1:*")
+    with closing(VirtualMic(scene.audio, scene.rate)) as mic:
+        mic.plug()
+        nodes = [start(tree, "live", *options, env=mic.env) for tree in trees]
+        time.sleep(WARMING)
+        before = np.array([cpu_seconds(node.pid) for node in nodes])
+        time.sleep(MEASURED)
+        assert [node.poll() for node in nodes] == [None] * len(nodes)
+        spent = np.array([cpu_seconds(node.pid) for node in nodes]) - before
+        for node in nodes:
+            node.terminate()
+            node.wait()
+    return spent / MEASURED
 
 
-def pipelines():
-    scene = Scene(rate=RATE).talk(SPOTS, 4)
-    audio, config = scene.audio, config_of(scene.tables())
-    with tempfile.TemporaryDirectory() as folder:
-        soundfile.write(wav := Path(folder, "office.wav"), audio, RATE, "PCM_16")
-        works = {
-            "textbook": lambda: textbook(audio, RATE, np.array(TRIANGLE), SIZE[:2], SPEED),
-            "replay": lambda: replay(wav, config),
-            "live path": lambda: live(audio, config),
-            "bare FFTs": lambda: bare_ffts(audio),
-        }
-        costs = {name: cpu_seconds(work) * RATE / len(audio) for name, work in works.items()}
-    for name, cost in costs.items():
-        print(f"{name:10} {cost:.4f} CPU s a second, {costs['textbook'] / cost:.1f}x the textbook")
+def replay(trees, scene, config, repeats):
+    """The best of three, start-up included."""
+    wav, costs = config.with_suffix(".wav"), []
+    soundfile.write(wav, audio := np.tile(scene.audio, (repeats, 1)), scene.rate, "PCM_16")
+    for tree in trees * 3:
+        _, status, usage = os.wait4(start(tree, "replay", wav, "-c", config).pid, 0)
+        assert status == 0
+        costs.append(usage.ru_utime + usage.ru_stime)
+    return np.reshape(costs, (3, -1)).min(0) * scene.rate / len(audio)
 
 
-def estimator():
-    rng, mics = np.random.default_rng(0), np.array(TRIANGLE)
-    ranges = np.linalg.norm(rng.uniform(0, SIZE[:2], (200_000, 1, 2)) - mics, axis=2)
-    tau = ranges[:, 1:] - ranges[:, :1] + rng.normal(0, 0.005, (len(ranges), 2))
-    ours = cpu_seconds(lambda: rtloc.blind_mle(tau, mics, sigma=0.005)) / len(tau)
-    peer = cpu_seconds(lambda: [fit([a, b, b - a], mics, SIZE[:2]) for a, b in tau[:300]]) / 300
-    print(f"blind_mle  {1e6 * ours:.1f} µs, least_squares {1e6 * peer:.0f} µs: {peer / ours:.0f}x")
-
-
-def microphones():
-    for count in (3, 4, 8, 16, 32):
-        turns = 2 * np.pi * np.arange(count) / count + 0.3
-        ring = np.array([3.1, 2.5]) + 1.3 * np.c_[np.cos(turns), np.sin(turns)]
-        scene = Scene(ring.tolist(), rate=RATE).talk(SPOTS[:2], 4)
-        audio, config = scene.audio, config_of(scene.tables())
-        cost = cpu_seconds(lambda a=audio, c=config: live(a, c), 2) * RATE / len(audio)
-        print(f"{count:2} microphones, live path: {cost:.3f} CPU s a second")
+def main(commit=FIRST_RELEASE):
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+            tar.extractall(earlier := Path(scratch, "earlier"), filter="data")
+        print(f"| Array | Command | CPU s a second | At {commit} | Ratio |")
+        for name, (mics, rate) in ARRAYS.items():
+            scene = Scene(mics, rate=rate).talk(SPOTS[1:3], 4)
+            tables = scene.tables(array={"position_std": 0.0005}, capture={"sample_rate": rate})
+            trees, config = [ROOT, earlier], config_file(scratch, tables)
+            costs = {"live": live(trees, scene, config)}
+            costs["replay"] = replay(trees, scene, config, 3 if len(mics) > 4 else 20)
+            for command, (ours, theirs) in costs.items():
+                row = f"{name} | {command} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f}"
+                print(f"| {row} |", flush=True)
 
 
 if __name__ == "__main__":
-    pipelines()
-    estimator()
-    microphones()
+    main(*sys.argv[1:])

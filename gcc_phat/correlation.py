@@ -6,6 +6,7 @@ from itertools import accumulate
 import numpy as np
 from scipy.fft import irfft, rfft
 
+from gcc_phat.envelope import Envelope
 from gcc_phat.graph import PairGraph
 from gcc_phat.pacing import Pacing
 from gcc_phat.plan import MARGIN, Array, Plan
@@ -28,6 +29,8 @@ class Curves:
     """(runs, memories, pairs): each curve's highest peak, up to the longest delay."""
     times: Array
     """(runs,): the middle of each run's onsets, in samples from the start."""
+    bounds: Array
+    """(runs, 2): the samples at which each begins and ends."""
     onset: Array
     """(runs, memories): the mean of `Whitened.onset` over each memory."""
     power: Array
@@ -55,14 +58,16 @@ class Correlator:
     def skip_to(self, sample: int) -> None:
         """The next samples begin there. No frame spans the gap, and the memories fade over it."""
         plan, channels = self.plan, self.graph.channels
+        # A hop of silence goes first, so that steps end where a sound card's blocks do.
+        sample -= plan.hop
         faded = KEPT ** np.float32(max(sample - self.done, 0) / plan.step)
         for memory in (self._spectra, self._sums):
             memory *= faded[:, None, None]
         self._whitener, self._pacing, self.done = Whitener(plan, channels), Pacing(plan), sample
+        self.envelope = Envelope(plan, channels, sample)
         self._before = np.zeros((channels, plan.overlap), np.float32)
         self._last: Array | None = None
-        self._held: list[Array] = []
-        self._count = 0
+        self._held, self._count = [np.zeros((channels, plan.hop), np.float32)], plan.hop
 
     def flip(self, inverted: Array) -> None:
         """Turn these channels over, in the memories too."""
@@ -90,7 +95,7 @@ class Correlator:
 
     def finish(self) -> Curves | None:
         """A last run of what is left. Call `skip_to` before any more audio."""
-        if self._count < 2 * self.plan.hop:
+        if self._count < 3 * self.plan.hop:
             return None
         whitened, self._count = self._whitener(np.concatenate(self._held, 1)), 0
         return self._correlate(whitened, [len(whitened.power)])
@@ -124,10 +129,12 @@ class Correlator:
         )
         moments = np.add.reduceat(mass * np.arange(1, len(mass) + 1), starts)
         times = self.done + plan.hop * moments / np.add.reduceat(mass, starts)
+        bounds = self.done + plan.step * np.array([firsts, [*firsts[1:], steps]]).T
         self.done += steps * plan.step
+        self.envelope.extend(whitened.envelope)
         copies = np.vecdot(fresh.imag, fresh.imag) < 1e-7 * np.vecdot(fresh.real, fresh.real)
         onset, power = levels[:, 0] / levels[:, 2], levels[:, 1] / levels[:, 2]
-        return Curves(z, z[..., MARGIN:-MARGIN].max(-1), times, onset, power, copies)
+        return Curves(z, z[..., MARGIN:-MARGIN].max(-1), times, bounds, onset, power, copies)
 
     def _cross_spectra(self, samples: Array, runs: list[int]) -> Array:
         """Of each product of two samples, counted in the step that holds the later one.

@@ -29,6 +29,9 @@ class Whitened:
     """(steps, hops): the mean squared weight. Steady noise has about 0.001 at any level."""
     power: Array
     """(steps,): of the input, in the band."""
+    envelope: Array
+    """(channels, steps · hops, 2): that power hop by hop; and the same as it was before the
+    difference was taken, where a full-scale square wave has 1."""
 
 
 class Whitener:
@@ -44,12 +47,15 @@ class Whitener:
         self._remember = (RISE * decay / decay.sum(1, keepdims=True)).astype(np.float32)
         near = abs(bins - bins[:, None]) <= NEIGHBOURS
         self._smooth = (near / near.sum(0)).astype(np.float32)
+        undone = 1 / (2 * plan.hop * np.sin(np.pi * bins / (2 * plan.hop))) ** 2
+        self._totals = np.array([np.ones(len(bins)), undone], np.float32).T
         self._leak = np.full((len(bins), 1), LEAKAGE / len(bins), np.float32)
 
     def __call__(self, audio: Array) -> Whitened:
-        """Take (channels, steps · step + hop). The last hop must also begin the next call.
+        """Take the differences of samples, (channels, steps · step + hop).
 
-        Less is filled up with frames of no weight: zeros would put a click into them.
+        The last hop must also begin the next call. Less is filled up with frames of no weight:
+        zeros would put a click into them.
         """
         plan, (channels, length) = self._plan, audio.shape
         frames, steps = length // plan.hop - 1, -((plan.hop - length) // plan.step)
@@ -69,10 +75,12 @@ class Whitener:
         pieces = irfft(thin, overwrite_x=True) * self._thin_taper
         tails = np.concatenate([self._tail, pieces[..., plan.thin_hop :]], 1)
         self._tail = tails[:, -1:]
+        envelope = power @ self._totals
         return Whitened(
             samples=(pieces[..., : plan.thin_hop] + tails[:, :-1]).reshape(channels, -1),
             onset=np.vecdot(weight, weight).sum(0).reshape(steps, -1) / weight[:, 0].size,
-            power=power.reshape(channels, steps, -1).sum((0, 2), dtype=float),
+            power=envelope[..., 0].reshape(channels, steps, -1).sum((0, 2), dtype=float),
+            envelope=envelope,
         )
 
     def _weigh(self, power: Array) -> Array:

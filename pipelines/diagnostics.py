@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
@@ -46,3 +47,25 @@ def logs_in_background() -> Iterator[None]:
             yield
         finally:
             send_logs_to(Lines())
+
+
+@contextmanager
+def collected_logs() -> Iterator[list[tuple[int, str]]]:
+    """What this thread logs, by level. A cluster's worker runs several tasks at once."""
+    said: list[tuple[int, str]] = []
+    thread, handler = threading.get_ident(), logging.Handler()
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            said.append((record.levelno, record.getMessage()))
+        return False
+
+    handler.addFilter(collect)
+    for log in map(logging.getLogger, PACKAGES):
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+    try:
+        yield said
+    finally:
+        for log in map(logging.getLogger, PACKAGES):
+            log.removeHandler(handler)

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
+from pipelines.offline.folder import FolderReplay
+from pipelines.offline.workers import on_cluster, on_cores
 from pipelines.runner import limited, paced, run
 from pipelines.sinks.assembly import Outputs
 from pipelines.sinks.background import Background
-from pipelines.sinks.logs import Sink
 from pipelines.sinks.recorder import Recorder
 from pipelines.sources.live import LiveSource, NoAudio
 from pipelines.sources.recording import Recording
 from rtloc.config.schema import Config
-from rtloc.errors import RtlocError
 from rtloc.intake.block import Block
 from rtloc.node import Node
 
@@ -27,22 +27,24 @@ REALTIME_BLOCK = 0.016
 Source = Iterable[Block | NoAudio]
 
 
-def run_demo(config: Config, outputs: Outputs, duration: float | None) -> None:
+def run_demo(config: Config | None, outputs: Outputs, duration: float | None) -> None:
+    """Without a configuration, three boards and their fuser."""
+    from pipelines.boards_demo import boards_demo
+    from pipelines.fusing import send_all
     from pipelines.sources.simulation import demo_blocks
 
-    rate, stop = config.capture.sample_rate or DEMO_RATE, outputs.stop
-    node = Node(config, rate)
-    sinks: list[Sink] = []
-    try:
-        sinks.append(outputs.publisher())
-    except RtlocError as error:
-        if outputs.publish:
-            raise
-        log.warning("not publishing: %s", error)
-    sinks += outputs.viewers() + outputs.live_logs(stop.set, append=False)
+    stop = outputs.stop
+    rate = (config and config.capture.sample_rate) or DEMO_RATE
+    node = Node(config, rate) if config else None
+    sinks = (
+        outputs.optional_publisher() + outputs.viewers() + outputs.live_logs(stop.set, append=False)
+    )
     seconds = DEMO_SECONDS if duration is None and not outputs.dashboard else duration
-    source = limited(paced(demo_blocks(config, rate, time.time()), stop), seconds)
-    run(node, source, sinks, stop, realtime=True)
+    if config and node:
+        source = limited(paced(demo_blocks(config, rate, time.time()), stop), seconds)
+        run(node, source, sinks, stop, realtime=True)
+    else:
+        send_all(boards_demo(stop, seconds), sinks)
 
 
 def run_live(
@@ -64,8 +66,7 @@ def run_live(
         writer = stack.enter_context(closing(Background(str(record), recorder.write)))
         source = _tapped(source, writer.send)
     # `| head` ends a node that was asked for nothing else.
-    has_other_work = record or outputs.publish or outputs.dashboard
-    sinks += outputs.live_logs(None if has_other_work else stop.set, append=True)
+    sinks += outputs.live_logs(None if record or outputs.has_others else stop.set, append=True)
     log.info("publishing on %s", publisher.endpoint)
     run(node, source, sinks, stop, realtime=True)
 
@@ -80,15 +81,26 @@ def run_replay(
     realtime: bool,
 ) -> None:
     node, sinks, stop = Node(config, recording.rate), outputs.viewers(), outputs.stop
-    if outputs.publish or subscribers or outputs.key or outputs.allow:
-        sinks.append(publisher := outputs.publisher())
-        log.info("publishing on %s", publisher.endpoint)
-    sinks += outputs.logs()
-    if subscribers:
-        publisher.wait_for(subscribers)
+    sinks += outputs.replay_publisher(subscribers) + outputs.logs()
     blocks = paced(recording.blocks(REALTIME_BLOCK), stop) if realtime else recording.blocks()
     source = _tapped(blocks, lambda block: advance(len(block.samples) / block.rate))
     run(node, source, sinks, stop, realtime=realtime)
+
+
+def run_folder(
+    folder: FolderReplay,
+    outputs: Outputs,
+    jobs: int | None,
+    scheduler: str | None,
+    advance: Callable[[float], None],
+) -> None:
+    tasks, stop = len(folder.waiting), outputs.stop
+    with on_cluster(scheduler) if scheduler else on_cores(jobs, tasks, stop) as workers:
+        folder.run(workers, stop, advance)
+    if outputs.events and not stop.is_set():
+        table = outputs.event_file(outputs.events, append=False, further=("recording",))
+        for event in folder.events():
+            table.send([event])
 
 
 def _tapped(items: Source, tap: Callable[[Block], None]) -> Iterator[Block | NoAudio]:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import islice
 from math import isfinite
 from pathlib import Path
@@ -18,6 +19,11 @@ TITLE_LINES = 30
 """How far down the header may be."""
 NOTHING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 SUMMARY = re.compile(r"\W*((grand |sub)?totals?|sum|average|mean|summe|gesamt)\W*", re.IGNORECASE)
+CLOCK = re.compile(
+    r"(?:(?P<hours>\d\d?):)?(?P<minutes>[0-5]?\d):(?P<seconds>[0-5]\d(?(hours)(\.\d*)?|\.\d+))"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?",
+    re.IGNORECASE,
+)
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -38,10 +44,7 @@ class Row:
 
     def number_or_none(self, key: str) -> float | None:
         """Raises ValueError with the cause and the cure."""
-        if self.fault:
-            raise ValueError(self.fault)
-        cell = self.cells.get(key, "")
-        text = unicodedata.normalize("NFKC", cell).strip().lstrip("'").replace("−", "-")
+        cell, text = self.cells.get(key, ""), self._text(key)
         if text.lower() in NOTHING:
             return None
         # No quantity here is written with thousands marks, so a lone comma is a decimal one.
@@ -49,6 +52,52 @@ class Row:
         if not NUMBER.fullmatch(text) or not isfinite(value := float(text)):
             raise ValueError(f"{key} is {cell[:30]!r}; write a plain number")
         return value
+
+    def seconds_or_none(self, key: str) -> float | None:
+        """A number, a time of day, or a date and a time."""
+        text = self._text(key).replace(",", ".")
+        if ":" not in text:
+            return self.number_or_none(key)
+        if clock := CLOCK.fullmatch(text):
+            hours, half = int(clock["hours"] or 0), (clock["half"] or "").lower()
+            hours = hours % 12 + 12 * (half == "p") if half else hours
+            return 3600 * hours + 60 * int(clock["minutes"]) + float(clock["seconds"])
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            raise ValueError(
+                f"{key} is {text[:40]!r}; write a time like 05:30:00.125 or 2026-05-04 05:30:00.125"
+            ) from None
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+    def moments(self, keys: list[str]) -> list[float | None]:
+        """Seconds from any common start. Times of day may lie on both sides of midnight."""
+        times = [self.seconds_or_none(key) for key in keys]
+        known = [
+            (time, self._text(key))
+            for time, key in zip(times, keys, strict=True)
+            if time is not None
+        ]
+        if (
+            len(
+                {(":" in text) + bool(CLOCK.fullmatch(text.replace(",", "."))) for _, text in known}
+            )
+            > 1
+        ):
+            raise ValueError("its times are in different forms; write them all alike")
+        if not known or ":" not in known[0][1]:
+            return times
+        # Whole hours are a midnight, or a spreadsheet that shows only minutes and seconds.
+        period = 3600 if known[0][1].count(":") == 1 else 86400
+        latest = max(time for time, _ in known)
+        wraps = latest < period
+        return [t if t is None else t + period * (wraps and latest - t > period / 2) for t in times]
+
+    def _text(self, key: str) -> str:
+        if self.fault:
+            raise ValueError(self.fault)
+        text = unicodedata.normalize("NFKC", self.cells.get(key, ""))
+        return text.strip().lstrip("'").replace("−", "-")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from rtloc.messages.types import (
         Bearing,
         BearingTrack,
+        Event,
         Message,
         Position,
         Rejected,
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Bearing",
     "BearingTrack",
+    "Event",
     "Locations",
     "Message",
     "ModelEstimates",

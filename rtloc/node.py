@@ -2,29 +2,33 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from math import dist
 from os import PathLike
+from statistics import fmean
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gcc_phat.correlation import Correlator, Curves
+from rtloc.arrays import Floats, Mask
 from rtloc.config.files import as_config
-from rtloc.config.models import solver_of
+from rtloc.config.models import node_solver_of
 from rtloc.config.schema import Config
 from rtloc.errors import RtlocError
 from rtloc.health.advice import Advisor
 from rtloc.health.channels import Health
 from rtloc.intake.block import Block, as_samples
 from rtloc.intake.second import Second
-from rtloc.messages.fields import estimates_of
+from rtloc.messages.fields import Estimate, estimates_of
 from rtloc.messages.outbox import Outbox
 from rtloc.messages.types import Fields, Message
 from rtloc.messages.wire import typed
-from rtloc.search.findings import Findings
+from rtloc.search.findings import Findings, Sound
 from rtloc.search.layout import Layout
 from rtloc.search.model import load_model
 from rtloc.search.search import Search
+from rtloc.tracking.spans import spans_of
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +52,8 @@ class Node:
 
     def __init__(self, config: ConfigLike, sample_rate: float) -> None:
         self._config = config = as_config(config)
-        self._solver = solver_of(config)
-        self._outbox = Outbox(config.name, self._solver.geometry, tracking=config.tracking.enabled)
+        self._solver = node_solver_of(config)
+        self._outbox = Outbox(config.name, config.earth, tracking=config.tracking.enabled)
         self._position = self._dropped = self._told_at = 0
         self._fingerprint, self._finished = config.fingerprint, False
         self.health = Health(config.channels)
@@ -87,9 +91,22 @@ class Node:
             unbias = self._config.estimate.correct_bias
             estimates = estimates_of(fixes, measured.heard, self._solver.geometry, unbias=unbias)
             self.advisor.heights.note(measured, fixes)
-        for sample, estimate in findings.judged(estimates):
-            self._outbox.add(self._seconds(sample), estimate)
+        for sound, estimate in findings.judged(estimates):
+            if measured and estimate.kind != "rejected":
+                self._time(estimate, sound, measured.ranges[estimate.row], fixes.used[estimate.row])
+            self._outbox.add(self._seconds(sound.sample), estimate)
         self._outbox.advance(self._seconds(self._correlator.done))
+
+    def _time(self, estimate: Estimate, sound: Sound, ranges: Floats, used: Mask) -> None:
+        """Note when its sound was heard, and how long that had travelled."""
+        layout, fields = self._search.layout, estimate.fields
+        estimate.spans = spans_of(
+            self._correlator, sound.run, ranges + layout.offsets, used, layout.speed
+        )
+        if estimate.kind == "position":
+            place = (fields["x"], fields["y"], fields["z"])
+            mics = [self._solver.geometry.coordinates[mic] for mic in fields["used"]]
+            estimate.travel = fmean(dist(place, mic) for mic in mics) / layout.speed
 
     def process(self, block: Block) -> list[Fields]:
         """`push` for sources that keep their own count and time, with messages as plain maps."""
@@ -123,7 +140,7 @@ class Node:
     def idle(self, state: str, timestamp: float) -> list[Fields]:
         """Say why there is no audio."""
         self._skip_to(self._position)
-        self._outbox.end_tracks(self._position / self._rate)
+        self._outbox.end_all(self._position / self._rate)
         self.health.forget()
         self._post_status(state, timestamp)
         return self._outbox.take()
@@ -134,15 +151,16 @@ class Node:
         self._hear([self._correlator.finish()])
         if self._second.audio.shape[1] > SHORTEST_EXAMINED * self._rate:
             self._examine()
-        if not self._accepted:
+        if not self._outbox.accepted:
             _warn(self.advisor.explain_silence(self.health, self._outbox.reasons))
-        self._outbox.end_tracks(self._position / self._rate)
+        self._outbox.end_all(self._position / self._rate)
         self._post_status("stopped")
         return self._outbox.take()
 
     def _tune(self, rate: float) -> None:
         self._rate = rate
         self._use_healthy_channels()
+        self._outbox.lateness = 2 * self._search.layout.plan.step / rate
         self._second = Second(self._config, rate)
 
     def _use_healthy_channels(self) -> None:
@@ -161,14 +179,10 @@ class Node:
     def _seconds(self, sample: float) -> float:
         return min(sample, self._position) / self._rate
 
-    @property
-    def _accepted(self) -> int:
-        return self._outbox.sent["position"] + self._outbox.sent["bearing"]
-
     def _examine(self) -> None:
         audio, layout = self._second.audio, self._search.layout
         _warn(self.health.examine(audio, self._correlator))
-        _warn(self.advisor.examine(audio, self.health, layout, placed=self._accepted > 0))
+        _warn(self.advisor.examine(audio, self.health, layout, placed=self._outbox.accepted > 0))
         self._second.clear()
         self._correlator.flip(self.health.flipped)
         if (self.health.usable != self._correlator.graph.usable).any():
@@ -176,18 +190,20 @@ class Node:
             self._use_healthy_channels()
 
     def _post_status(self, state: str, timestamp: float | None = None) -> None:
-        config, outbox, geometry = self._config, self._outbox, self._solver.geometry
+        config, outbox = self._config, self._outbox
         if state == "running" and not self.health.usable.all():
             state = "degraded"
         fields = {
             "state": state,
-            "mics": config.array.mics,
+            "mics": config.mics,
             "region": config.region,
-            "height": [geometry.plane - geometry.half_range, geometry.plane + geometry.half_range],
+            "height": config.heights,
+            "lat_lon": config.array.lat_lon and config.array.lat_lon[0],
+            "speed": config.speed,
             "config": self._fingerprint,
             "sample_rate": self._rate,
             "channels": self.health.report,
-            "accepted": self._accepted,
+            "accepted": self._outbox.accepted,
             "rejected": outbox.sent["rejected"],
             "reasons": dict(outbox.reasons),
             "dropped_samples": self._dropped,

@@ -1,10 +1,12 @@
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 import soundfile
@@ -79,6 +81,17 @@ def spawn(tmp_path):
 @pytest.fixture(autouse=True)
 def own_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture
+def with_card(spawn, tmp_path):
+    shutil.copy(Path(__file__).with_name("stand_in_card.py"), tmp_path / "sounddevice.py")
+
+    def start(card, *arguments, **options):
+        env = os.environ | {"PYTHONPATH": str(tmp_path), "CARD": json.dumps(card)}
+        return spawn(*arguments, env=env, **options)
+
+    return start
 
 
 def free_port():

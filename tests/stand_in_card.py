@@ -1,7 +1,7 @@
 """A `sounddevice` that misbehaves on request. Tests copy it onto the path under that name.
 
-The environment variable CARD holds its settings as JSON. It plays noise from a place near the
-microphones of the preset `paper`.
+The environment variable CARD holds its settings as JSON. It plays noise, by default from a place
+near the microphones of the preset `paper`.
 """
 
 import json
@@ -56,12 +56,13 @@ class RawInputStream:
 
     def _play(self):
         rate, size = self.samplerate, self._size
-        noise = np.random.default_rng(0).normal(0, 0.1, 1000 * size).astype(np.float32)
-        lags = np.array([46, 73, 103, 0][: self._channels]) * rate // 16000
-        audio = np.stack([np.roll(noise, int(lag)) for lag in lags], 1)
+        spectrum = np.fft.rfft(np.random.default_rng(0).normal(0, 0.1, 250 * size))
+        delays = CARD.get("delays", np.array([46, 73, 103, 0]) / 16000)[: self._channels]
+        turns = np.fft.rfftfreq(250 * size, 1 / rate)[:, None] * delays
+        audio = np.fft.irfft(spectrum[:, None] * np.exp(-2j * np.pi * turns), axis=0).astype("f4")
         began, every = time.monotonic(), CARD.get("overflow_every", 1e9)
         for block in range(round(CARD.get("seconds", 600) * rate / size)):
             time.sleep(max(began + (block + 1) * size / rate - time.monotonic(), 0))
             status = SimpleNamespace(input_overflow=block % every == every - 1)
-            self._callback(audio[block % 1000 * size :][:size].tobytes(), size, None, status)
+            self._callback(audio[block % 250 * size :][:size].tobytes(), size, None, status)
         self._finished()

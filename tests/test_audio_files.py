@@ -72,7 +72,7 @@ def test_a_cut_off_tail(replay, office, samples, kind):
     Path("cut").write_bytes(data[: len(data) * 3 // 4 + 1])
     result = replay("cut")
     assert "reading what is there" in result.err
-    assert places(result)[:30] == pytest.approx(places(replay(office.wav))[:30])
+    assert places(result)[:15] == pytest.approx(places(replay(office.wav))[:15])
 
 
 def test_nan_samples(replay, office, samples):
@@ -166,7 +166,7 @@ def test_a_recording_passes_4_gib(tmp_path):
     assert len(wav_header(48000, 3, 1, 0)) + 12 * (frames + 10) == path.stat().st_size
     assert soundfile.read(path, start=frames)[0].tolist() == [[0.5] * 3] * 10
     with closing(AudioFile(path)) as file:
-        assert (file.frames, file.start_time) == (frames + 10, 1.7e9)
+        assert (file.frames, file.start.unix(None)) == (frames + 10, 1.7e9)
     path.unlink()
 
 

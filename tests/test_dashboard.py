@@ -112,6 +112,18 @@ def test_the_demo_serves_bearings_and_the_page_can_be_handled_on_a_phone(spawn, 
     page.close()
 
 
+def test_the_boards_demo_shows_three_nodes_and_their_fused_track(spawn, endpoint, page):
+    port = free_port()
+    node = spawn("demo", "--boards", "--dashboard", "--port", port, "--publish", endpoint)
+    assert "dashboard at" in node.stderr.readline()
+    page.goto(f"http://127.0.0.1:{port}/")
+    expect(page.locator(".name")).to_have_count(4)
+    expect(page.locator("article", has_text="sofarunning")).to_contain_text("Height")
+    tracks = "import('./main.js').then(({ store }) => store.nodes.get('fused').tracks.size)"
+    until(lambda: page.evaluate(tracks))
+    page.close()
+
+
 def test_junk_and_losses_are_counted_and_a_slow_tab_gets_the_newest(served, page, endpoint):
     with closing(Publisher(endpoint, Event())) as publisher:
         publisher.wait_for(1)

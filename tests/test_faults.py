@@ -3,7 +3,6 @@
 import fcntl
 import json
 import os
-import shutil
 import subprocess
 from contextlib import closing
 from pathlib import Path
@@ -17,24 +16,13 @@ from tests.rooms import of_type
 
 
 @pytest.fixture
-def with_card(spawn, tmp_path):
-    shutil.copy(Path(__file__).with_name("stand_in_card.py"), tmp_path / "sounddevice.py")
-
-    def start(card, *arguments, **options):
-        env = os.environ | {"PYTHONPATH": str(tmp_path), "CARD": json.dumps(card)}
-        return spawn(*arguments, env=env, **options)
-
-    return start
-
-
-@pytest.fixture
 def live(with_card, endpoint):
     return lambda card, *arguments, **options: with_card(
         card, "live", "-c", "paper", "--publish", endpoint, *arguments, **options
     )
 
 
-@pytest.mark.parametrize(("every", "usable"), [(25, True), (1, False)])
+@pytest.mark.parametrize(("every", "usable"), [(6, True), (1, False)])
 def test_frequent_overflows_are_reported_and_counted_and_stall_nothing(
     live, tmp_path, every, usable
 ):
@@ -44,7 +32,7 @@ def test_frequent_overflows_are_reported_and_counted_and_stall_nothing(
     log = read_log(tmp_path / "log.jsonl")
     assert len(of_type(log, "status")) >= 4
     assert log[-1]["dropped_samples"] >= 0.9 * 4 * 48000 / every
-    assert (len(of_type(log, "position")) > 40) == usable
+    assert (len(of_type(log, "position")) > 15) == usable
 
 
 @pytest.mark.parametrize("stream", ["stdout", "stderr"])

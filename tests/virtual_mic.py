@@ -16,8 +16,9 @@ from pathlib import Path
 
 NAME = "virtualmic"
 PACKAGES = "pulseaudio pulseaudio-utils libasound2-plugins libportaudio2"
-CHANNEL_MAP = "front-left,front-right,aux0"
-"""What the plugin calls three channels."""
+CHANNELS = ("front-left", "front-right", *(f"aux{number}" for number in range(30)))
+"""What the plugin calls them, unless there are four."""
+QUAD = ("front-left", "front-right", "rear-left", "rear-right")
 
 
 def is_possible():
@@ -35,14 +36,16 @@ class VirtualMic:
         self._samples = audio.astype("<f4").tobytes()
         self._folder = folder = Path(tempfile.mkdtemp(prefix="mic"))  # A socket's path is short.
         self._processes = []
+        count = audio.shape[1]
+        names = ",".join(QUAD if count == 4 else CHANNELS[:count])
         self.address = f"unix:{folder}/socket"
-        self.format = ["--raw", "--format=float32le", f"--rate={rate}", "--channels=3"]
-        self.format.append(f"--channel-map={CHANNEL_MAP}")
+        self.format = ["--raw", "--format=float32le", f"--rate={rate}", f"--channels={count}"]
+        self.format.append(f"--channel-map={names}")
         files = {
             "client.conf": f"autospawn = no\nenable-shm = no\ncookie-file = {folder}/cookie",
             "daemon.conf": "enable-remixing = no\nenable-shm = no",
             "server.pa": f"load-module module-null-sink sink_name=mic format=float32le rate={rate} "
-            f"channels=3 channel_map={CHANNEL_MAP} norewinds=1\n"
+            f"channels={count} channel_map={names} norewinds=1\n"
             f"load-module module-native-protocol-unix socket={folder}/socket auth-anonymous=1 "
             "auth-cookie-enabled=0",
             # PortAudio 19.6 fails an assertion unless one listed device cannot be opened.

@@ -45,12 +45,12 @@ def fit_ranking(scenes: list[Searched]) -> Network:
         kept = scene.proposals.is_new & (rng.random(scene.proposals.is_new.shape) < SAMPLED)
         return scene.evidence.features[kept], scene.is_best()[kept]
 
-    return fitted(*_split(map(examples, scenes))[0], (64, 32), 0.01)
+    return fitted(*_split(map(examples, scenes))[0], (64, 32), 0.03)
 
 
 def fit_precision(rooms: Iterable[Examples]) -> Network:
     (features, errors), (held, held_errors) = _split(rooms)
-    network = fitted(features, (errors + LEAST_ERROR).astype(np.float32), (48, 24), 0.02)
+    network = fitted(features, (errors + LEAST_ERROR).astype(np.float32), (48, 24), 0.1)
     # 95% of errors are to be within the 95% limit for two degrees of freedom, which a position has.
     told = network(held)
     excess = (np.log(held_errors + LEAST_ERROR) - told)[np.arange(len(told)), told.argmin(1)]
@@ -59,10 +59,15 @@ def fit_precision(rooms: Iterable[Examples]) -> Network:
 
 def fit_confidence(rooms: Iterable[Examples]) -> Network:
     fitting, (held, right) = _split(rooms)
-    network = fitted(*fitting, (64, 32), 0.05)
+    network = fitted(*fitting, (64, 32), 0.25)
     # Platt's scaling, on the answers that are likely enough for anyone to publish them.
-    logits = network(held)
-    line = LogisticRegression().fit(logits[logits[:, 0] > 0], right[logits[:, 0] > 0])
+    logits = network(held)[:, 0]
+    # One made-up answer of each kind lets a short trial run get through.
+    likely, right = (
+        np.append(logits[logits > 0], [-1, 1]),
+        np.append(right[logits > 0], [False, True]),
+    )
+    line = LogisticRegression().fit(likely[:, None], right)
     return shifted(network, line.intercept_.item(), line.coef_.item())
 
 
@@ -94,6 +99,6 @@ def train(seed: int, rooms: int, out: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Fit the search's model to simulated rooms.")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rooms", type=int, default=3200)
+    parser.add_argument("--rooms", type=int, default=4800)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     train(**vars(parser.parse_args()))

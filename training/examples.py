@@ -9,14 +9,14 @@ from numpy.linalg import norm
 from gcc_phat.correlation import KEPT, Correlator
 from rtloc.arrays import Floats, Indices, Mask, inverse, quadratic_form
 from rtloc.config.files import config_of
-from rtloc.config.models import solver_of
+from rtloc.config.models import node_solver_of
 from rtloc.geometry.measurement import Measurement
-from rtloc.search.delays import measurement_of, read_peaks
+from rtloc.search.delays import agreement, measurement_of, read_peaks
 from rtloc.search.evidence import Evidence, weigh
 from rtloc.search.grid import Grid
 from rtloc.search.history import History
 from rtloc.search.layout import Layout
-from rtloc.search.model import Network
+from rtloc.search.model import FEATURES, Network
 from rtloc.search.proposals import Proposals, propose
 from rtloc.search.search import SUPPORT, audible_runs
 from rtloc.solvers.solver import BEARING, POSITION
@@ -83,12 +83,12 @@ class Searched:
     """(runs, proposals, memories, pairs): each peak's fraction of a lag, and its variance."""
 
     def is_best(self) -> Mask:
-        """The proposals that are a direct sound, unless another has that sound more exactly."""
+        """The proposals that are a direct sound, unless another has that sound more fully."""
         errors, source = self.truth.errors(
             self.proposals.arrivals * self.layout.lag, self.evidence.heard
         )
         direct = _is_direct(errors, self.layout) & self.proposals.is_new
-        size = np.nanmean(np.minimum(abs(errors), _limit(self.layout)), -1) / self.layout.lag
+        size = np.fmin(abs(errors), _limit(self.layout)).mean(-1) / self.layout.lag
         rivals = direct[:, None] & (source[:, None] == source[..., None])
         best: Mask = direct & (size < np.where(rivals, size[:, None], np.inf).min(-1) + 0.5)
         return best
@@ -97,7 +97,7 @@ class Searched:
 def search(seed: list[int]) -> Searched | None:
     scene = render(seed)
     config = config_of(scene.tables)
-    layout = Layout.of(config, solver_of(config), scene.rate)
+    layout = Layout.of(config, node_solver_of(config), scene.rate)
     correlator, grid = Correlator(layout.plan, layout.graph), Grid.of(layout)
     batch, parts = min(layout.batch, scene.rate), []
     for first in range(0, len(scene.audio), batch):
@@ -158,10 +158,11 @@ class Led:
         picked = leaders.runs, leaders.proposals
         truth = Truth(*(field[leaders.runs] for field in vars(scene.truth).values()))
         peaks = leaders.lags[:, None] + scene.offsets[picked], scene.variances[picked]
+        features = np.hstack([leaders.features, agreement(*peaks, leaders.heard, scene.layout)])
         return cls(
             scene.layout,
             truth,
-            leaders.features,
+            features,
             leaders.support > SUPPORT,
             leaders.is_second,
             leaders.heard,
@@ -175,11 +176,12 @@ class Led:
         )
 
     def precision_examples(self) -> tuple[Floats, Floats]:
-        """For the leaders that are direct sounds: features, and each memory's RMS error in lags."""
+        """For the likely leaders that are direct: features, and each memory's RMS error in lags."""
         ones = np.ones(len(self.heard))
         ranges = np.stack([self._measured(memory, ones).ranges for memory in range(len(KEPT))], 1)
         errors, _ = self.truth.errors(ranges, self.heard[:, None])
         direct = _is_direct(errors, self.layout).any(1) & self.supported
+        direct &= self.features[:, FEATURES.index("logit")] > 0
         # The solver drops a gross outlier, so that does not count as noise.
         outlier = (abs(errors) > _limit(self.layout)).all(1, keepdims=True)
         errors = np.where(outlier, np.nan, errors)[direct]

@@ -71,7 +71,7 @@ def render(seed: list[int]) -> Scene:
             kind = usual if rng.random() < 0.8 else _pick(rng, KINDS)
             longest = 8 if voice or rng.random() < 0.1 else 3.2
             sound = kind(rng, rate, rng.uniform(0.8, longest))
-            if emitter is None or rng.random() < 0.85:
+            if emitter is None or rng.random() < (0.4 if emitter.is_moving else 0.9):
                 emitter = _emitter(rng, site, start, may_move=kind is sounds.speech)
             heard = room.hear(sound, emitter, start)[:, LEAD:] * 10 ** rng.normal(0, 0.12)
             part = audio[:, round(start * rate) :][:, : heard.shape[1]]
@@ -116,7 +116,7 @@ def _emitter(rng: np.random.Generator, site: _Site, start: float, *, may_move: b
     ahead = unit_vectors(rng, 1)[0] * [1, 1, 0.3]
     rear = rng.choice([1, rng.uniform(0.05, 0.5)], p=[0.3, 0.7])
     # Someone who stands still sways by a centimetre or two.
-    pace = rng.choice([0, 0.03, rng.uniform(0.3, 1.4)], p=[0.78, 0.04, 0.18]) * may_move
+    pace = rng.choice([0, 0.03, rng.uniform(0.3, 1.4)], p=[0.76, 0.03, 0.21]) * may_move
     radius, turn = rng.uniform(0.5, 3) if pace > 0.1 else 0.015, rng.uniform(0, 2 * np.pi)
 
     def path(time: Floats) -> Floats:

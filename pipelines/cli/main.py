@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pipelines.cli import running, setting_up, watching
+from pipelines.cli import fusing, running, setting_up, watching
 from pipelines.diagnostics import Lines, send_logs_to
 from rtloc.errors import InputError, RtlocError
 
@@ -15,7 +15,7 @@ SUCCESS, FAILURE, MISTAKE = 0, 1, 2
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    *(running.demo, running.live, running.replay, running.solve),
+    *(running.demo, running.live, running.replay, running.solve, fusing.fuse),
     *(watching.listen, watching.dashboard, watching.plot, watching.keys),
     *(setting_up.devices, setting_up.presets, setting_up.check),
     *(setting_up.plan, setting_up.calibrate, setting_up.simulate),

@@ -40,3 +40,7 @@ ServerKey = Annotated[
 Endpoints = Annotated[
     list[str] | None, Argument(help="Nodes to listen to; by default tcp://127.0.0.1:9872.")
 ]
+Events = Annotated[
+    Path | None,
+    Option(help="Write one row for each sound here; GeoJSON if the name ends in .geojson."),
+]

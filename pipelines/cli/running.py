@@ -19,6 +19,9 @@ def demo(
     publish: options.Publish = None,
     dashboard: options.Dashboard = False,
     port: options.Port = None,
+    boards: Annotated[
+        bool, Option("--boards", help="Three boards, and their fused track.")
+    ] = False,
 ) -> None:
     """Run the whole node on a simulated walking talker.
 
@@ -30,9 +33,11 @@ def demo(
         from rtloc.config.files import load_config, path_of
 
         outputs = Outputs("demo", stack, stop, out, publish, dashboard, port)
+        if boards and config != "demo":
+            raise InputError("--boards has a room of its own; leave out --config")
         settings = load_config(config)
         outputs.require_harmless([path_of(config)])
-        run_demo(settings, outputs, duration)
+        run_demo(None if boards else settings, outputs, duration)
 
 
 def live(
@@ -47,6 +52,7 @@ def live(
     port: options.Port = None,
     key: options.Key = None,
     allow: options.Allow = None,
+    events: options.Events = None,
 ) -> None:
     """Locate from a sound card, and publish."""
     with stoppable() as stop, logs_in_background(), ExitStack() as stack:
@@ -55,7 +61,7 @@ def live(
         from pipelines.sinks.outputs import require_harmless
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs("live", stack, stop, out, publish, dashboard, port, key, allow)
+        outputs = Outputs("live", stack, stop, out, publish, dashboard, port, key, allow, events)
         settings = load_config(config)
         require_harmless(record, [path_of(config), key, *(allow or [])])
         outputs.require_harmless([path_of(config), record])
@@ -65,7 +71,7 @@ def live(
 def replay(
     files: Annotated[
         list[Path],
-        Argument(help="A multichannel file, one for each microphone, - for a pipe, or a folder."),
+        Argument(help="A file, the files of one take, - for a pipe, or a folder."),
     ],
     config: options.Config,
     out: options.Out = None,
@@ -78,33 +84,52 @@ def replay(
     port: options.Port = None,
     key: options.Key = None,
     allow: options.Allow = None,
+    events: options.Events = None,
     jobs: Annotated[int | None, Option(min=1, help="For a folder: how many cores to use.")] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="For a folder: a Dask scheduler to spread it over."),
+    ] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="For start times without one, like UTC+2.")
+    ] = None,
 ) -> None:
     """Locate from recordings.
 
-    A folder gives one log for each recording in it, there or in the folder --out. Recordings that
+    A folder gives one log for each take in it, there or in the folder --out. Takes that
     have their log already, from the same configuration, are skipped.
     """
     with stoppable(status_if_stuck=1) as stop, ExitStack() as stack:
-        from pipelines.nodes import run_replay
+        from pipelines.nodes import run_folder, run_replay
+        from pipelines.offline.folder import FolderReplay
         from pipelines.sinks.assembly import Outputs
         from pipelines.sources.gaps import gaps_path
         from pipelines.sources.recording import Recording
+        from pipelines.sources.start_times import zone_of
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs("replay", stack, stop, out, publish, dashboard, port, key, allow)
+        outputs = Outputs("replay", stack, stop, out, publish, dashboard, port, key, allow, events)
         settings, realtime = load_config(config), realtime or dashboard
+        zone = zone_of(timezone)
         if files[0].is_dir():
-            from pipelines.offline.folder import FolderReplay
-
             if files[1:] or publish or wait_for or key or allow or realtime:
-                raise InputError("a folder only gives logs; use it with --config, --out and --jobs")
-            folder = FolderReplay(files[0], out or files[0], settings)
-            with progress(str(files[0]), len(folder.waiting)) as advance:
-                folder.run(jobs, stop, advance)
+                raise InputError(
+                    "a folder only gives logs and events; give it alone, and do not publish"
+                )
+            if jobs and scheduler:
+                raise InputError(
+                    "--jobs is for this computer and --scheduler for a cluster; give one"
+                )
+            outputs.require_harmless([path_of(config)])
+            folder = FolderReplay(files[0], out or files[0], settings, zone)
+            with stack, progress(str(files[0]), len(folder.waiting)) as advance:
+                run_folder(folder, outputs, jobs, scheduler, advance)
+            folder.require_success()
+        elif scheduler:
+            raise InputError("--scheduler spreads a folder over a cluster; give a folder")
         else:
-            recording = stack.enter_context(closing(Recording(files, settings)))
-            outputs.require_harmless([*files, gaps_path(files[0]), path_of(config)])
+            recording = stack.enter_context(closing(Recording(files, settings, zone)))
+            outputs.require_harmless([*files, *map(gaps_path, files), path_of(config)])
             with progress(files[0].name, recording.seconds) as advance:
                 run_replay(settings, outputs, recording, advance, wait_for, realtime=realtime)
         if stop.is_set():

@@ -137,7 +137,7 @@ def plan(
             as_toml(settings, f"Laid out by rtloc plan, for sigma = {sigma} m.").encode(),
             "plan",
         )
-        print(f"Moved to {settings.array.mics}, and written to {save}:")
+        print(f"Moved to {settings.mics}, and written to {save}:")
     with progress("mapping", 2) as advance:
         result, height = (
             forecast(settings, sigma, advance),

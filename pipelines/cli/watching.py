@@ -22,13 +22,14 @@ def listen(
     out: options.Out = None,
     key: options.Key = None,
     server_key: options.ServerKey = None,
+    events: options.Events = None,
 ) -> None:
     """Print what nodes publish."""
     with stoppable() as stop, ExitStack() as stack:
         from pipelines.sinks.assembly import Outputs
         from rtloc.messages.client import Subscriber
 
-        outputs = Outputs("listen", stack, stop, out, key=key)
+        outputs = Outputs("listen", stack, stop, out, key=key, events=events)
         outputs.require_harmless(server_key or [])
         subscriber = Subscriber(endpoints or [], topic or [], key, server_key or [])
         stack.enter_context(closing(subscriber))

@@ -12,7 +12,7 @@ from rtloc.messages.types import Fields
 KEPT = 600
 """Some seconds' worth. A tab that asks less often misses the oldest, and holds up nobody."""
 MOST_NODES = 32
-SHOWN = ("position", "bearing", "rejected", "track", "bearing_track", "status")
+SHOWN = ("position", "bearing", "rejected", "track", "bearing_track", "event", "status")
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """The three kinds of table that `rtloc solve` reads, as measurements."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,9 @@ class DelayTable:
         table = read_table(
             path, lambda keys: bool(keys & {"tau10", "toa0"}), "tau10,tau20 or toa0,toa1,toa2,..."
         )
-        mics, keys = len(config.array.mics), table.titles
-        self._speed, self._offsets = config.speed, np.array(config.delays) * config.speed
+        mics, keys = len(config.mics), table.titles
+        self._speed, self._offsets = config.speed, np.array(config.offsets)
+        self._wind = np.array(config.wind_offsets)
         self.has_times = "tau10" not in keys
         if self.has_times:
             self._keys = [f"toa{mic}" for mic in range(mics)]
@@ -56,9 +58,9 @@ class DelayTable:
 
     def values_of(self, row: Row) -> list[float]:
         """In metres; NaN where a microphone heard nothing. Raises ValueError for a bad row."""
-        self._refuse_a_total([row.number_or_none(key) or 0.0 for key in self._keys])
+        self._refuse_a_total([row.seconds_or_none(key) or 0.0 for key in self._keys])
         if self.has_times:
-            times = [row.number_or_none(key) for key in self._keys]
+            times = row.moments(self._keys)
             first = min((time for time in times if time is not None), default=0)
             values = [np.nan if time is None else (time - first) * self._speed for time in times]
         else:
@@ -81,11 +83,16 @@ class DelayTable:
 
     def measurement_of(self, values: Floats) -> tuple[Measurement, Floats | None]:
         """Also the closure's χ², where there are three delays."""
+        measured, closure = self._as_written(values)
+        offsets = self._offsets if self.has_times else self._wind
+        return replace(measured, ranges=(measured.ranges - offsets) * measured.heard), closure
+
+    def _as_written(self, values: Floats) -> tuple[Measurement, Floats | None]:
         count, width = values.shape
         noise = np.broadcast_to(self._variance * np.eye(width), (count, width, width))
         if self.has_times:
             heard = ~np.isnan(values)
-            return Measurement(np.where(heard, values - self._offsets, 0), noise, heard), None
+            return Measurement(np.where(heard, values, 0), noise, heard), None
         if self._closes:
             return reduce_pairs(
                 values, noise.diagonal(0, 1, 2), TRIANGLE, np.ones((count, 3), bool)

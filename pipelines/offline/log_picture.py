@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import logging
 from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -11,39 +9,23 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from pipelines.pictures import draw_floor, new_figure, save_figure
+from pipelines.sources.log_file import read_log
 from rtloc.arrays import principal_axes
-from rtloc.config.text_files import read_text
-from rtloc.errors import InputError
-from rtloc.messages.types import Bearing, Message, Position, Status, Track
+from rtloc.messages.types import Bearing, Event, Message, Position, Status, Track
 from rtloc.messages.wire import typed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-log = logging.getLogger(__name__)
 Kind = TypeVar("Kind", bound=Message)
 
-MOST_MEGABYTES = 2048
 MOST_ELLIPSES = 400
+MOST_NUMBERED = 50
 SIGMAS_95 = 5.991**0.5
 
 
-def _read(path: Path) -> list[Message]:
-    messages, skipped = [], 0
-    for line in filter(str.strip, read_text(path, MOST_MEGABYTES).split("\n")):
-        try:
-            messages.append(typed(json.loads(line)))
-        except (ValueError, RecursionError):
-            skipped += 1
-    if not messages:
-        raise InputError(f"{path} holds no messages; give a log of JSON lines that --out wrote")
-    if skipped:
-        log.warning("%s: skipped %d lines that are no messages", path, skipped)
-    return messages
-
-
 def draw_log(path: Path, out: Path) -> None:
-    figure, messages = new_figure(12, 6), _read(path)
+    figure, messages = new_figure(12, 6), [typed(message) for message in read_log(path)]
 
     def all_of(kind: type[Kind]) -> list[Kind]:
         return [message for message in messages if isinstance(message, kind)]
@@ -58,6 +40,8 @@ def draw_log(path: Path, out: Path) -> None:
         _draw_positions(floor, history, positions)
     if bearings:
         _draw_bearings(floor, history.twinx() if positions else history, bearings)
+    events = all_of(Event)
+    _draw_events(floor, history, events)
     trails = defaultdict(list)
     for track in all_of(Track):
         if track.state == "active":
@@ -69,6 +53,7 @@ def draw_log(path: Path, out: Path) -> None:
     history.grid(alpha=0.3)
     names = ", ".join(sorted({message.node for message in messages}))
     counts = f"{len(positions)} positions, {len(bearings)} bearings, {len(trails)} tracks"
+    counts += f", {len(events)} events"
     figure.suptitle(f"{names[:80]}: {counts}", parse_math=False)
     save_figure(figure, out, "plot")
 
@@ -106,3 +91,22 @@ def _draw_bearings(floor: Axes, history: Axes, bearings: list[Bearing]) -> None:
         history.plot(*zip(*raised, strict=True), ".", color="tab:olive", markersize=3)
         label, lowest = "bearing (green) and elevation (olive), in °", -90
     history.set(ylabel=label, ylim=(lowest, 360), yticks=range(lowest, 361, 90))
+
+
+def _draw_events(floor: Axes, history: Axes, events: list[Event]) -> None:
+    """A numbered diamond at each place, and a band for each duration."""
+    placed = [(n, e.x, e.y) for n, e in enumerate(events, 1) if e.x is not None and e.y is not None]
+    if placed:
+        _, x, y = np.array(placed).T
+        floor.plot(
+            x, y, "D", color="crimson", fillstyle="none", markersize=8, zorder=4, label="event"
+        )
+        floor.legend()
+    for number, east, north in placed if len(placed) <= MOST_NUMBERED else []:
+        floor.annotate(
+            str(number), (east, north), (6, 6), textcoords="offset points", color="crimson"
+        )
+    bands = [(event.start, event.duration) for event in events]
+    history.broken_barh(
+        bands, (0, 1), transform=history.get_xaxis_transform(), color="crimson", alpha=0.12
+    )

@@ -102,6 +102,8 @@ class _Rows:
                     "type": estimate.kind,
                 } | dict.fromkeys(("x", "y", "z", "cov", "z_std"))
                 line["best"] |= estimate.fields
+                if (earth := self._config.earth) and estimate.kind == "position":
+                    line["best"] |= earth.to_degrees(estimate.fields["x"], estimate.fields["y"])
                 keys = ("x", "y", "z", "cov", "z_std", "bearing", "chi2", "model")
                 first = {key: line["best"].get(key) for key in keys}
                 line["candidates"] = [first, *estimate.fields["alternatives"]]
@@ -113,7 +115,7 @@ class _Rows:
 
     def _all_models(self, measured: Measurement) -> Iterator[list[Fields]]:
         tau, cov = to_tau(measured.ranges, self._solver.total_cov(measured))
-        plan = [mic[:2] for mic in self._config.array.mics]
+        plan = [mic[:2] for mic in self._config.mics]
         found = blind_mle(tau, plan, cov=cov, significance=self._config.gate.significance)
         columns = vars(found) | {"x": found.xy[..., 0], "y": found.xy[..., 1]}
         lists = {key: column.tolist() for key, column in columns.items() if key != "xy"}

@@ -15,7 +15,7 @@ from scipy.linalg import block_diag, helmert
 
 from pipelines.setup.spots import Heard
 from rtloc.arrays import Floats, as_xy
-from rtloc.config.files import changed
+from rtloc.config.files import changed, with_mics
 from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
 
@@ -44,6 +44,8 @@ class Calibration:
     before: list[float]
     after: list[float]
     """Each spot's RMS residual, in metres."""
+    shifts: Floats
+    """(mics, 3)."""
     prior_std: Floats
     cov: Floats
     """Of the unknowns."""
@@ -55,7 +57,7 @@ class _Model:
     def __init__(self, config: Config, heard: list[Heard]) -> None:
         self.geometry = geometry = solver_of(config).geometry
         self._config, self._heard, self.mics = config, heard, len(geometry)
-        self._offsets = np.array(config.delays) * config.speed
+        self._offsets = np.array(config.offsets)
         self._bases = [helmert(int(one.mics.sum())) for one in heard]
 
     def predict(
@@ -132,7 +134,8 @@ def calibrated(config: Config, heard: list[Heard]) -> Calibration:
 
     after = model.linearised(unknowns)
     new = _applied(config, model, unknowns, cov, [heard[n].spot.place for n in kept])
-    return Calibration(config, new, heard, kept, rms(before), rms(after), prior_std, cov)
+    shifts = unknowns[: 3 * model.mics].reshape(-1, 3)[:, : len(config.mics[0])]
+    return Calibration(config, new, heard, kept, rms(before), rms(after), shifts, prior_std, cov)
 
 
 def _plausible(
@@ -170,7 +173,7 @@ def _applied(
 ) -> Config:
     """The remaining uncertainty goes into position_std, as the value with the same effect."""
     shifts, delays, (slower,) = np.split(unknowns, [3 * model.mics, 4 * model.mics])
-    mics = np.array(config.array.mics)
+    mics = np.array(config.mics)
     mics = mics + shifts.reshape(-1, 3)[:, : mics.shape[1]]
     delays = np.array(config.delays) + delays / config.speed
 
@@ -184,9 +187,8 @@ def _applied(
     # By default the plane is at the microphones' mean height, and must not move with them.
     pinned = config.source.height is None and mics.shape[1] == 3
     return changed(
-        config,
+        with_mics(config, mics.round(5).tolist()),
         array={
-            "mics": mics.round(5).tolist(),
             "delays": (delays - delays.mean()).round(8).tolist(),
             "position_std": round(float(variance**0.5), 5),
         },

@@ -25,7 +25,7 @@ def report(result: Calibration) -> str:
 
     mics, std = len(old.channels), np.sqrt(result.cov.diagonal())
     lines += ["", "channel   moved by   known to     delay"]
-    moves = np.linalg.norm(np.subtract(new.array.mics, old.array.mics), axis=1)
+    moves = np.linalg.norm(result.shifts, axis=1)
     known = np.linalg.norm(std[: 3 * mics].reshape(-1, 3)[:, :2], axis=1)
     for channel, move, doubt, delay in zip(old.channels, moves, known, new.delays, strict=True):
         lines.append(

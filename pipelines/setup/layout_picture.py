@@ -40,7 +40,7 @@ def draw_forecast(result: Forecast, config: Config, out: Path) -> None:
             legend.append(Patch(fill=False, hatch=hatch, label=name))
     if legend:
         figure.legend(handles=legend, loc="outside lower center", ncols=3, frameon=False)
-    draw_floor(axes, config.array.mics, config.channels, config.region)
+    draw_floor(axes, config.mics, config.channels, config.region)
     geometry = solver_of(config).geometry
     low, high = geometry.plane - geometry.half_range, geometry.plane + geometry.half_range
     heights = f"from z = {low:.3g} to {high:.3g} m" if high > low else f"at exactly z = {low:.3g} m"

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipelines.setup.layout import Advance, floor_grid, predict
 from rtloc.arrays import TINY, Floats, Points, as_points, as_xy
-from rtloc.config.files import changed
+from rtloc.config.files import with_mics
 from rtloc.config.models import floor_of, solver_of
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
@@ -44,7 +44,7 @@ def optimised(
         raise InputError("--bounds is a single point; give opposite corners of a box")
     spots = floor_grid(config, SEARCH_SPOTS)
     failure = FAILURE * np.linalg.norm(np.ptp(floor, axis=0))
-    mics, axes = np.array(config.array.mics), 3 if heights else 2
+    mics, axes = np.array(config.mics), 3 if heights else 2
     if heights:
         mics = np.pad(mics, ((0, 0), (0, 3 - mics.shape[1])))
         box = np.c_[box, sorted(heights)]
@@ -65,7 +65,7 @@ def optimised(
         return float(errors[result.inside].mean())
 
     best = _search(cost, mics[:, :axes], box, advance)
-    return changed(config, array={"mics": np.hstack([best.round(3), mics[:, axes:]]).tolist()})
+    return with_mics(config, np.hstack([best.round(3), mics[:, axes:]]).tolist())
 
 
 def _from_height(geometry: Geometry, spots: Points, range_std: float) -> Floats | float:

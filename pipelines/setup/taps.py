@@ -41,7 +41,7 @@ class TapTest:
         limit = (1.2 * geometry.aperture + 0.03) / config.speed + np.ptp(config.delays)
         plan = Plan.of(rate, limit, config.detection.band)
         graph = PairGraph(np.full((len(geometry),) * 2, limit), np.ones(len(geometry), bool))
-        offsets = config.speed * np.array(config.delays)
+        offsets = np.array(config.offsets)
         self._layout = Layout(plan, graph, solver, config.speed, offsets)
         self._correlator = Correlator(plan, graph)
         self._signs = np.array(config.array.polarity or [1] * len(geometry), np.float32)

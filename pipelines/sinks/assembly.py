@@ -10,11 +10,14 @@ from pathlib import Path
 from threading import Event
 
 from pipelines.sinks.background import Background, write_to
+from pipelines.sinks.events import EventFile
 from pipelines.sinks.logs import LogFile, Pipe, Sink
 from pipelines.sinks.outputs import require_harmless
 from pipelines.sinks.ownership import replacing
 from pipelines.sinks.publisher import Publisher
 from pipelines.sinks.terminal import Terminal
+from rtloc.errors import InputError, RtlocError
+from rtloc.messages.client import Subscriber
 from rtloc.messages.types import DEFAULT_ENDPOINT, Fields
 
 log = logging.getLogger(__name__)
@@ -35,42 +38,85 @@ class Outputs:
     port: int | None = None
     key: Path | None = None
     allow: list[Path] | None = None
+    events: Path | None = None
 
     def require_harmless(self, inputs: Iterable[Path | None]) -> None:
-        require_harmless(self.out, [*inputs, self.key, *(self.allow or [])])
+        inputs = [*inputs, self.key, *(self.allow or [])]
+        require_harmless(self.out, inputs)
+        require_harmless(self.events, [*inputs, self.out])
 
     def publisher(self) -> Publisher:
         publisher = Publisher(self.publish or DEFAULT_ENDPOINT, self.stop, self.key, self.allow)
         return self.stack.enter_context(closing(publisher))
 
-    def viewers(self) -> list[Sink]:
-        """The dashboard is a subscriber like any other, on an endpoint inside this process."""
+    def optional_publisher(self) -> list[Sink]:
+        """The default endpoint may well be another node's."""
+        try:
+            return [self.publisher()]
+        except RtlocError as error:
+            if self.publish or isinstance(error, InputError):
+                raise
+            log.warning("not publishing: %s", error)
+            return []
+
+    def replay_publisher(self, subscribers: int) -> list[Sink]:
+        """Only if it is asked for. It waits for that many subscribers, and then for the slowest."""
+        if not (self.publish or subscribers or self.key or self.allow):
+            return []
+        publisher = self.publisher()
+        log.info("publishing on %s", publisher.endpoint)
+        if subscribers:
+            publisher.wait_for(subscribers)
+        return [publisher]
+
+    @property
+    def has_others(self) -> bool:
+        """Whether more than standard output was asked for."""
+        return bool(self.events or self.publish or self.dashboard)
+
+    def viewers(self, nodes: Subscriber | None = None) -> list[Sink]:
+        """The dashboard is a subscriber like any other, on an endpoint inside this process.
+
+        It takes over the subscriber to further `nodes`.
+        """
         if not self.dashboard:
             return []
         from pipelines.dashboard.server import Dashboard
-        from rtloc.messages.client import Subscriber
 
         feed = self.stack.enter_context(closing(Publisher(DASHBOARD_FEED, self.stop)))
-        page = Dashboard(Subscriber([DASHBOARD_FEED]), "127.0.0.1", self.port)
+        own = Subscriber([DASHBOARD_FEED])
+        page = Dashboard(nodes.joined(own) if nodes else own, "127.0.0.1", self.port)
         self.stack.enter_context(closing(page))
         return [feed]
 
     def logs(self, *, append: bool = False, everything: bool = False) -> list[Sink]:
         """They go at their readers' pace."""
+        sinks = [self.event_file(self.events, append=append)] if self.events else []
         if self.out:
-            return [self._file(self.out, append=append)]
-        return [_standard_output(_print_bytes, everything=everything)]
+            return [*sinks, self._log_file(self.out, append=append)]
+        return [*sinks, _standard_output(_print_bytes, everything=everything)]
 
     def live_logs(self, on_closed_pipe: Callable[[], None] | None, *, append: bool) -> list[Sink]:
         """They never hold up the caller."""
+        named = (
+            [(str(self.events), self.event_file(self.events, append=append))] if self.events else []
+        )
         if self.out:
-            name, sink = str(self.out), self._file(self.out, append=append)
+            named.append((str(self.out), self._log_file(self.out, append=append)))
         else:
-            name, sink = "standard output", _standard_output(partial(write_to, sys.stdout.fileno()))
-        background = Background[list[Fields]](name, sink.send, on_closed_pipe)
-        return [self.stack.enter_context(closing(background))]
+            write = partial(write_to, sys.stdout.fileno())
+            named.append(("standard output", _standard_output(write)))
+        writers = (
+            Background[list[Fields]](name, sink.send, on_closed_pipe) for name, sink in named
+        )
+        return [self.stack.enter_context(closing(writer)) for writer in writers]
 
-    def _file(self, path: Path, *, append: bool) -> Sink:
+    def event_file(self, path: Path, *, append: bool, further: tuple[str, ...] = ()) -> Sink:
+        if not append:
+            self.stack.enter_context(replacing(path, self.command))
+        return self.stack.enter_context(closing(EventFile(path, append=append, further=further)))
+
+    def _log_file(self, path: Path, *, append: bool) -> Sink:
         if not append:
             self.stack.enter_context(replacing(path, self.command))
         return self.stack.enter_context(closing(LogFile(path, live=append)))

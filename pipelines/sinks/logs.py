@@ -24,7 +24,7 @@ FIRST_COLUMNS = (
     *("bearing", "bearing_std", "chi2", "model", "trusted", "ambiguous", "other_x", "other_y"),
 )
 """Those of the first release. A table that it began is continued with these alone."""
-ADDED_COLUMNS = ("z", "z_std", "other_z", "elevation", "elevation_std", "confidence")
+ADDED_COLUMNS = ("z", "z_std", "other_z", "elevation", "elevation_std", "confidence", "lat", "lon")
 COLUMNS = FIRST_COLUMNS + ADDED_COLUMNS
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pipelines.sinks.ownership import replacing
+from pipelines.sources.formats import HEADERS
 from rtloc.errors import InputError
 
 AUDIO_SUFFIXES = {
@@ -19,7 +20,6 @@ AUDIO_SUFFIXES = {
     ".caf",
     ".ogg",
 }
-AUDIO_MAGIC = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"caff", b"OggS", b"ID3")
 
 
 def require_harmless(path: Path | None, inputs: Iterable[Path | None]) -> None:
@@ -31,7 +31,7 @@ def require_harmless(path: Path | None, inputs: Iterable[Path | None]) -> None:
             raise InputError(f"writing {path} would overwrite {other}; choose another name")
     if path.is_file() and path.stat().st_size:
         with open_output(path, "rb") as file:
-            if file.read(4).startswith(AUDIO_MAGIC) or path.suffix.lower() in AUDIO_SUFFIXES:
+            if file.read(4).startswith(HEADERS) or path.suffix.lower() in AUDIO_SUFFIXES:
                 raise InputError(f"{path} is an existing recording; choose another name")
 
 

@@ -7,20 +7,18 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from threading import Event
-from typing import cast
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
 from rtloc.errors import InputError, RtlocError
-from rtloc.messages.handshakes import Monitor
+from rtloc.messages.handshakes import Monitor, is_readable
 from rtloc.messages.keys import read_key_pair, read_public_key
 from rtloc.messages.types import DEFAULT_ENDPOINT, Fields
 from rtloc.messages.wire import encode
 
 log = logging.getLogger(__name__)
 
-POLLIN = int(zmq.POLLIN)
 LINGER_MS, POLL_MS = 300, 100
 SETTLE_SECONDS = 0.15
 """For a subscriber's further topics to follow its first."""
@@ -98,7 +96,7 @@ class Publisher:
 
     def send(self, messages: list[Fields]) -> None:
         # Subscriptions pile up unless they are read.
-        while cast(int, self._socket.getsockopt(zmq.EVENTS)) & POLLIN:
+        while is_readable(self._socket):
             self._socket.recv()
         self._warn_of_strangers()
         for message in messages:

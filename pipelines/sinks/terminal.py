@@ -31,7 +31,7 @@ class Terminal:
             state, self._states[node] = self._states.get(node), message["state"]
             return bool(state != message["state"])
         if kind not in ("position", "bearing"):
-            return message.get("state") == "ended"
+            return kind == "event" or message.get("state") == "ended"
         if abs(message["t"] - self._shown.get((node, kind), -inf)) < EVERY:
             return False
         self._shown[node, kind] = message["t"]
@@ -42,15 +42,17 @@ def describe(message: Fields) -> str:
     kind, words = message["type"], []
     if "id" in message:
         words.append(f"{message['id']}")
-    if message.get("x") is not None and kind in ("position", "track"):
+    if message.get("x") is not None and kind in ("position", "track", "event"):
         radius = 2 * sqrt(abs(sum(sum(row[i : i + 1]) for i, row in enumerate(message["cov"]))))
         words.append(f"x {message['x']:7.3f}  y {message['y']:7.3f}  ±{100 * radius:.1f} cm")
         if message.get("z_std"):
             words.append(f"z {message['z']:5.2f} ±{200 * message['z_std']:.0f} cm")
-    elif kind in ("bearing", "bearing_track"):
+    elif kind in ("bearing", "bearing_track", "event"):
         words.append(f"{message['bearing']:5.1f}°  ±{2 * message['bearing_std']:.1f}°")
         if message.get("elevation") is not None:
             words.append(f"elevation {message['elevation']:.0f}°")
+    if kind == "event":
+        words.append(f"at {message['start']:.3f} s for {message['duration']:.2f} s")
     if message.get("confidence") is not None:
         words.append(f"{message['confidence']:.1%} sure")
     words += [str(message[key]) for key in ("state", "reason") if key in message]

@@ -4,13 +4,17 @@ import io
 import logging
 import re
 import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 import soundfile
 
-from pipelines.sources.wav_header import WavHeader, read_wav_header
+from pipelines.sources.formats import HEADERS, explain_unreadable, hushed, is_headerless
+from pipelines.sources.start_times import start_of
+from pipelines.sources.wav_header import WavHeader, read_last_chunks, read_wav_header
 from rtloc.arrays import Floats
 from rtloc.errors import InputError
 from rtloc.intake.block import LARGEST_SAMPLE
@@ -26,7 +30,9 @@ LONGEST_TAG = 4096
 class AudioFile:
     """The path "-" is standard input."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, quietly: bool = False) -> None:
+        """`quietly` is for a look at the header of a file that will be opened again."""
+        self._warn: Callable[..., None] = log.debug if quietly else log.warning
         self.name = "standard input" if str(path) == "-" else str(path)
         self._decoder: soundfile.SoundFile | None = None
         self._done = self._repaired = 0
@@ -43,27 +49,42 @@ class AudioFile:
 
     def _open(self, path: Path) -> None:
         self._header = header = read_wav_header(self._file)
-        self.start_time = header.start_time if header else None
+        chunks = read_last_chunks(self._file, header) | header.chunks if header else {}
         if header and header.subtype:
             self.rate, self.channels = header.rate, header.channels
             self.frames = self._true_length(header)
-            return
-        try:
-            if not self._file.seekable():
-                raise InputError(f"{self.name} is not a WAV stream; pipe in PCM or float WAV")
-            self._file.seek(0)
-            self._decoder = decoder = soundfile.SoundFile(
-                self._file.name if str(path) != "-" else self._file
-            )
-        except (soundfile.SoundFileError, TypeError):
-            state = "empty" if not self._file.seek(0, io.SEEK_END) else "not audio, or is damaged"
-            raise InputError(
-                f"{self.name} is {state}; give a WAV, RF64, W64 or FLAC file"
-            ) from None
+        else:
+            decoder = self._open_decoder(path)
+            chunks.setdefault(b"LIST", decoder.comment.encode(errors="replace"))
+        self.start = start_of(chunks, path.stem, self.rate)
+
+    def _open_decoder(self, path: Path) -> soundfile.SoundFile:
+        if not self._file.seekable():
+            raise InputError(f"{self.name} is not a WAV stream; pipe in PCM or float WAV")
+        self._file.seek(0)
+        head = self._file.read(256)
+        self._file.seek(0)
+        if not is_headerless(path, head):
+            with suppress(soundfile.SoundFileError, TypeError), self._hush(head[:4] not in HEADERS):
+                self._decoder = soundfile.SoundFile(self._file if str(path) == "-" else path)
+        if (decoder := self._decoder) is None:
+            raise InputError(explain_unreadable(self.name, head))
         self.rate, self.channels = decoder.samplerate, decoder.channels
         self.frames = decoder.frames if decoder.frames < 1 << 60 else None
         if re.search(r"(data|riff|SSND) *: \d+ \(should be", decoder.extra_info):
-            log.warning("%s is not as long as its header says; reading what is there", self.name)
+            self._warn("%s is not as long as its header says; reading what is there", self.name)
+        if decoder.format == "OGG" and self.channels > 2:
+            self._warn(
+                "%s is Ogg, whose channel order may differ from the WAV's: some encoders reorder "
+                "or mix the channels for Vorbis and Opus, and the file does not say. Use the "
+                "original, or set array.channels",
+                self.name,
+            )
+        return decoder
+
+    @staticmethod
+    def _hush(may_be_mp3: bool) -> AbstractContextManager[None]:
+        return hushed() if may_be_mp3 else nullcontext()
 
     def _true_length(self, header: WavHeader) -> int | None:
         if not self._file.seekable():
@@ -76,18 +97,19 @@ class AudioFile:
             stated = stated if follows_a_chunk else None
         self._file.seek(start)
         if stated is None and present:
-            log.warning("%s has a header that was never finished; reading to its end", self.name)
+            self._warn("%s has a header that was never finished; reading to its end", self.name)
         return (stated or present) // header.frame_bytes
 
     def read(self, frames: int) -> Floats:
         """(frames, channels); fewer only at the end."""
         if self.frames is not None:
             frames = min(frames, self.frames - self._done)
-        samples = self._decode(frames) if self._decoder else self._unpack(frames)
+        with self._hush(self._decoder is not None and self._decoder.format == "MP3"):
+            samples = self._decode(frames) if self._decoder else self._unpack(frames)
         self._done += len(samples)
         if len(samples) < frames:
             if self.frames is not None:
-                log.warning(
+                self._warn(
                     "%s is cut off after %.2f of %.2f s; reading what is there",
                     *(self.name, self._done / self.rate, self.frames / self.rate),
                 )
@@ -103,7 +125,7 @@ class AudioFile:
             data = data[:-spare]
             # A lone byte may be the padding that makes a chunk's length even.
             if self.frames is None and spare > header.frame_bytes % 2:
-                log.warning(
+                self._warn(
                     "%s is cut off in the middle of a frame; reading what is there", self.name
                 )
         if header.subtype == "PCM_16":
@@ -136,7 +158,7 @@ class AudioFile:
         if not len(samples) or -LARGEST_SAMPLE < samples.min() <= samples.max() < LARGEST_SAMPLE:
             return samples
         if not self._repaired:
-            log.warning("%s has NaN or infinite samples; bridging them", self.name)
+            self._warn("%s has NaN or infinite samples; bridging them", self.name)
         self._repaired += 1
         for channel in samples.T:
             good = abs(channel) < LARGEST_SAMPLE

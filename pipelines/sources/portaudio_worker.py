@@ -18,8 +18,9 @@ from typing import Any
 
 PACKET = struct.Struct("<qd?I")
 """First frame, monotonic time of arrival, overflow flag, and the bytes of float32 that follow."""
-BLOCK_SECONDS = 0.008
-QUEUE_BLOCKS = 128
+HOP_SECONDS, HOPS = 0.002, 16
+"""A block is one step of the node, so that nothing wakes for audio that cannot be used yet."""
+QUEUE_BLOCKS = 32
 """About a second. Beyond it the oldest are dropped, and the count of frames shows the hole."""
 USUAL_RATES = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000)
 PREFERRED_RATE = 48000
@@ -108,7 +109,7 @@ def _capture(sounddevice: Any, name: str | None, channels: int, rate: float | No
         channels=channels,
         samplerate=rate,
         dtype="float32",
-        blocksize=round(BLOCK_SECONDS * rate),
+        blocksize=HOPS * max(round(HOP_SECONDS * rate), 4),
         callback=callback,
         finished_callback=lambda: os._exit(0),
     )

@@ -1,14 +1,16 @@
-"""A recording as blocks: one multichannel file, or one file for each microphone."""
+"""A take as blocks. Only the files of one part are open at a time."""
 
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from datetime import UTC, tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from pipelines.sources.audio_file import AudioFile
 from pipelines.sources.gaps import read_gaps
+from pipelines.sources.takes import Part, Take, pause_between, take_of
 from rtloc.arrays import Floats
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
@@ -18,76 +20,142 @@ log = logging.getLogger(__name__)
 
 
 class Recording:
-    """Files whose channels count on in the order given."""
+    """The files of a take, checked against a configuration."""
 
-    def __init__(self, paths: list[Path], config: Config) -> None:
-        with ExitStack() as stack:
-            self._files = []
-            for path in paths:
-                self._files.append(file := AudioFile(path))
-                stack.callback(file.close)
-            self._require_fit(config)
-            self._gaps = read_gaps(paths[0]) if len(paths) == 1 else []
-            self.close = stack.pop_all().close
-        self.rate = self._files[0].rate
-        self._ended: set[AudioFile] = set()
-
-    def _require_fit(self, config: Config) -> None:
-        first, *others = self._files
-        for other in others:
-            if other.rate != first.rate:
-                raise InputError(
-                    f"{first.name} has a sample rate of {first.rate} Hz and {other.name} of "
-                    f"{other.rate} Hz; resample them to one rate"
-                )
-        channels, needed = sum(file.channels for file in self._files), max(config.channels) + 1
-        if channels < needed:
-            has = f"the {len(self._files)} files have" if others else f"{first.name} has"
-            raise InputError(
-                f"{has} {channels} channel{'s' * (channels != 1)}, but {config.origin} needs "
-                f"{needed}; give one file for each microphone, or correct array.channels"
-            )
-        if channels > needed and not config.array.channels and not config.capture.device_channels:
-            log.warning(
-                "%s has %d channels for %d microphones, and the first are used. If those are a "
-                "mix, as some recorders write it, name the right ones in array.channels, like %s",
-                *("the recording" if others else first.name, channels, needed),
-                list(range(channels - needed, channels)),
-            )
-        if all(file.frames == 0 for file in self._files):
-            raise InputError(f"{first.name} holds no audio; record it again")
+    def __init__(
+        self, files: list[Path] | Take, config: Config, zone: tzinfo | None = None
+    ) -> None:
+        """`zone` is for start times that have none; by default, this computer's."""
+        take = files if isinstance(files, Take) else take_of(files, max(config.channels) + 1)
+        self._parts, self._stack = take.parts, ExitStack()
+        self.close = self._stack.close
+        first = take.parts[0][0]
+        self.rate = first.rate
+        _require_fit(take, config)
+        offsets = _offsets(take.parts[0])
+        unix = first.start.unix(zone) if first.start else None
+        self._epoch = 0.0 if unix is None else unix - offsets[0] / self.rate
+        aligned = f"their start times differ by {np.ptp(offsets) / self.rate:.3f} s, and align them"
+        news = [
+            take.describe(),
+            aligned * any(offsets),
+            first.start.describe(first.name, zone) if first.start else "",
+        ]
+        # Our own recordings hold no surprise.
+        if take.paths[1:] or (first.start and not first.start.is_ours and news[2]):
+            log.info("%s", "; ".join(filter(None, news)))
+        _warn_of_rough_starts(take.parts[0])
 
     @property
     def seconds(self) -> float | None:
-        lengths = [file.frames for file in self._files]
-        return None if None in lengths else max(frames or 0 for frames in lengths) / self.rate
+        lengths = [[file.frames for file in part] for part in self._parts]
+        if any(None in part for part in lengths):
+            return None
+        return sum(max(frames or 0 for frames in part) for part in lengths) / self.rate
 
     def blocks(self, seconds: float = 1.0) -> Iterator[Block]:
-        size, gaps = max(round(seconds * self.rate), 1), list(self._gaps)
-        frame = start = 0
-        epoch = self._files[0].start_time or 0.0
-        while True:
-            while gaps and gaps[0].frame <= frame:
-                _, lost, timestamp = gaps.pop(0)
-                start += lost
-                epoch = timestamp - start / self.rate
-            samples = self._read(min(size, gaps[0].frame - frame) if gaps else size, frame)
-            if not len(samples):
-                return
-            yield Block(samples, self.rate, start, epoch + start / self.rate)
-            frame, start = frame + len(samples), start + len(samples)
+        size, start, epoch = max(round(seconds * self.rate), 1), 0, self._epoch
+        for before, part in zip([None, *self._parts], self._parts, strict=False):
+            if before and (pause := pause_between(before, part)):
+                log.warning("%s starts %.3f s after the file before it ends", part[0].name, pause)
+                start += round(pause * self.rate)
+            gaps, frame = read_gaps(part[0].path) if len(part) == 1 else [], 0
+            reader = self._stack.enter_context(closing(_SideBySide(part)))
+            while True:
+                while gaps and gaps[0].frame <= frame:
+                    _, lost, timestamp = gaps.pop(0)
+                    start += lost
+                    epoch = timestamp - start / self.rate
+                samples = reader.read(min(size, gaps[0].frame - frame) if gaps else size)
+                if not len(samples):
+                    break
+                yield Block(samples, self.rate, start, epoch + start / self.rate)
+                frame, start = frame + len(samples), start + len(samples)
+            self._stack.close()
 
-    def _read(self, frames: int, at: int) -> Floats:
-        parts = [file.read(frames) for file in self._files]
-        if len(parts) == 1:
-            return parts[0]
-        longest = max(map(len, parts))
-        for file, part in zip(self._files, parts, strict=True):
-            if len(part) < longest and file not in self._ended:
+
+class _SideBySide:
+    """Reads the files of a part as one. A file is silent before its start and after its end."""
+
+    def __init__(self, part: Part) -> None:
+        with ExitStack() as stack:
+            self._files = [
+                stack.enter_context(closing(f.opened or AudioFile(f.path))) for f in part
+            ]
+            self.close = stack.pop_all().close
+        self._offsets, self._at = _offsets(part), 0
+        self._ended = set(self._files) if any(self._offsets) else set()
+        for file, offset in zip(self._files, self._offsets, strict=True):
+            for skipped in range(0, -offset, file.rate):
+                file.read(min(file.rate, -offset - skipped))
+
+    def read(self, frames: int) -> Floats:
+        if len(self._files) == 1:
+            return self._files[0].read(frames)
+        leads = [min(max(offset - self._at, 0), frames) for offset in self._offsets]
+        parts = [file.read(frames - lead) for file, lead in zip(self._files, leads, strict=True)]
+        longest = max(lead + len(part) for lead, part in zip(leads, parts, strict=True))
+        padded = []
+        for file, lead, part in zip(self._files, leads, parts, strict=True):
+            if (short := longest - lead - len(part)) and file not in self._ended:
                 self._ended.add(file)
                 log.warning(
                     "%s is shorter than the others, and is silent from %.2f s on; the files must "
                     "all start at the same instant",
-                    *(file.name, (at + len(part)) / self.rate),
+                    *(file.name, (self._at + len(part)) / file.rate),
                 )
-        return np.hstack([np.pad(part, ((0, longest - len(part)), (0, 0))) for part in parts])
+            padded.append(np.pad(part, ((lead, short), (0, 0))))
+        self._at += longest
+        return np.hstack(padded)
+
+
+def _offsets(part: Part) -> list[int]:
+    """Each file's first frame in a take that begins once three files have, if their starts tell."""
+    starts = [file.start.exact for file in part if file.start and file.start.exact is not None]
+    if len(starts) < len(part):
+        return [0] * len(part)
+    begins = sorted(starts)[:3][-1]
+    offsets = [round((start - begins) * part[0].rate) for start in starts]
+    for file, offset in zip(part, offsets, strict=True):
+        if file.frames is not None and offset + file.frames < max(offsets):
+            raise InputError(
+                f"{file.name} ends before another of the files starts, by their start times; "
+                "give the files of one take"
+            )
+    return offsets
+
+
+def _warn_of_rough_starts(part: Part) -> None:
+    times = [time for file in part if file.start and (time := file.start.unix(UTC)) is not None]
+    is_exact = all(file.start and file.start.exact is not None for file in part)
+    if times and not is_exact and np.ptp(times) > 0:
+        log.warning(
+            "the files' start times differ by %.0f s, but are too rough to align them by, so they "
+            "are taken to start together. If they do not, cut them to one instant",
+            np.ptp(times),
+        )
+
+
+def _require_fit(take: Take, config: Config) -> None:
+    first, part = take.parts[0][0], take.parts[0]
+    for other in (file for files in take.parts for file in files):
+        if other.rate != first.rate:
+            raise InputError(
+                f"{first.name} has a sample rate of {first.rate} Hz and {other.name} of "
+                f"{other.rate} Hz; resample them to one rate"
+            )
+    channels, needed = sum(file.channels for file in part), max(config.channels) + 1
+    has = f"the {len(part)} files have" if part[1:] else f"{first.name} has"
+    if channels < needed:
+        raise InputError(
+            f"{has} {channels} channel{'s' * (channels != 1)}, but {config.origin} needs "
+            f"{needed}; give one file for each microphone, or correct array.channels"
+        )
+    if channels > needed and not config.array.channels and not config.capture.device_channels:
+        log.warning(
+            "%s %d channels for %d microphones, and the first are used. If those are a mix, as "
+            "some recorders write it, name the right ones in array.channels, like %s",
+            *(has, channels, needed, list(range(channels - needed, channels))),
+        )
+    if all(file.frames == 0 for files in take.parts for file in files):
+        raise InputError(f"{first.name} holds no audio; record it again")

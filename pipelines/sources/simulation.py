@@ -37,7 +37,7 @@ class Room:
         self._config, self.rate, self._rt60 = config, rate, rt60
         self._geometry = solver_of(config).geometry
         self.rng = np.random.default_rng(seed)
-        floor = np.vstack([floor_of(config), np.array(config.array.mics)[:, :2]])
+        floor = np.vstack([floor_of(config), np.array(config.mics)[:, :2]])
         corners = np.array([floor.min(0) - WALL_MARGIN, floor.max(0) + WALL_MARGIN])
         self._corners = as_points(corners) - self._geometry.origin
         self._scale = max(self._geometry.aperture / 3, 1.0)
@@ -81,7 +81,7 @@ class Room:
             heard = np.zeros(len(time))
             for index, (image, height, gain) in enumerate(self._images(x, z)):
                 distance = np.hypot(abs(image - geometry.points[mic]), height - geometry.lifts[mic])
-                then = time - distance / config.speed - config.delays[mic]
+                then = time - (distance + config.offsets[mic]) / config.speed
                 level = gain * self._scale / np.maximum(distance, 0.15)
                 heard += level * np.interp(then, fine_time, fine, 0, 0)
                 if not index:

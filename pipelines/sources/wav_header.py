@@ -3,14 +3,14 @@
 libsndfile decodes everything else, but it trusts a length of 0, and does not show the start.
 """
 
-import re
+import io
 import struct
 from dataclasses import dataclass
-from datetime import datetime
 from typing import BinaryIO
 
 LONGEST_CHUNK = 1 << 26
 """Bytes. Nothing honest before the audio is longer."""
+KEPT, MOST_LAST_CHUNKS = 8192, 20
 UNKNOWN_LENGTHS = (0, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF, 0x7FFFF000)
 """What recorders write while they do not know. Some round it down to whole frames."""
 EXTENSIBLE = 0xFFFE
@@ -36,7 +36,8 @@ class WavHeader:
     endian: str
     data_bytes: int | None
     """None where the header was never finished."""
-    start_time: float | None
+    chunks: dict[bytes, bytes]
+    """The beginning of each other chunk, by its name."""
 
 
 def read_wav_header(file: BinaryIO) -> WavHeader | None:
@@ -45,13 +46,13 @@ def read_wav_header(file: BinaryIO) -> WavHeader | None:
     if magic[:4] not in (b"RIFF", b"RIFX", b"RF64") or magic[8:] != b"WAVE":
         return None
     order, endian = (">", "BIG") if magic[:4] == b"RIFX" else ("<", "LITTLE")
-    chunks = {}
+    chunks: dict[bytes, bytes] = {}
     try:
         name, size = struct.unpack(f"{order}4sI", file.read(8))
         while name != b"data":
             if size > LONGEST_CHUNK or not name.isascii() or b"\0" in name:
                 return None
-            chunks[name] = file.read(size + size % 2)[:1024]
+            chunks[name] = chunks.get(name, b"")[:KEPT] + file.read(size + size % 2)[:KEPT]
             name, size = struct.unpack(f"{order}4sI", file.read(8))
         code, channels, rate, _, frame_bytes = struct.unpack_from(f"{order}HHIIH", chunks[b"fmt "])
         if code == EXTENSIBLE:
@@ -63,18 +64,22 @@ def read_wav_header(file: BinaryIO) -> WavHeader | None:
         return None
     is_unknown = any(0 <= length - size < max(frame_bytes, 5) for length in UNKNOWN_LENGTHS)
     data_bytes = None if is_unknown else size
-    start = _start_of(chunks.get(b"bext", b""))
-    return WavHeader(rate, channels, frame_bytes, subtype, endian, data_bytes, start)
+    return WavHeader(rate, channels, frame_bytes, subtype, endian, data_bytes, chunks)
 
 
-def _start_of(bext: bytes) -> float | None:
-    """Our own recordings state the Unix time; other Broadcast WAV files, a local date and time."""
-    if exact := re.match(rb"rtloc start=(\d+\.\d+)", bext):
-        return float(exact[1])
-    try:
-        year, month, day, hour, minute, second = map(
-            int, re.findall(rb"\d{4}|\d\d", bext[320:330]) + re.findall(rb"\d\d", bext[330:338])
-        )
-        return datetime(year, month, day, hour, minute, second).timestamp()
-    except (ValueError, OverflowError, OSError):
-        return None
+def read_last_chunks(file: BinaryIO, header: WavHeader) -> dict[bytes, bytes]:
+    """Those after the samples, where GUANO is often put. The file stays where it is."""
+    chunks: dict[bytes, bytes] = {}
+    if not (file.seekable() and header.data_bytes):
+        return chunks
+    start, order = file.tell(), ">" if header.endian == "BIG" else "<"
+    at, end = start + header.data_bytes + header.data_bytes % 2, file.seek(0, io.SEEK_END)
+    for _ in range(MOST_LAST_CHUNKS):
+        if at + 8 > end:
+            break
+        file.seek(at)
+        name, size = struct.unpack(f"{order}4sI", file.read(8))
+        chunks[name] = chunks.get(name, b"") + file.read(min(size, KEPT))
+        at += 8 + size + size % 2
+    file.seek(start)
+    return chunks

@@ -14,8 +14,9 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from rtloc.config.placement import unplaced
 from rtloc.config.presets import presets
-from rtloc.config.schema import Config
+from rtloc.config.schema import NO_MICS, Config
 from rtloc.config.text_files import read_text
 from rtloc.errors import InputError
 from rtloc.geometry.microphones import Geometry
@@ -94,6 +95,12 @@ def _with_warnings(config: Config) -> Config:
             "%s: medium.temperature is in Celsius. If %g is Fahrenheit, write %.1f",
             *(config.origin, degrees, (degrees - 32) / 1.8),
         )
+    if config.array.lat_lon and "position_std" not in config.array.model_fields_set:
+        log.warning(
+            "%s: array.lat_lon is taken as good to 5 mm. Set array.position_std: a handheld GPS "
+            "gives about 3 m",
+            config.origin,
+        )
     return config
 
 
@@ -119,7 +126,7 @@ def _check_region(config: Config) -> None:
 
 
 def _check_height(config: Config) -> None:
-    geometry = Geometry.of(config.array.mics, config.source.height)
+    geometry = Geometry.of(config.mics, config.source.height)
     if geometry.half_range and config.source.region:
         width = max(np.ptp(config.source.region, axis=0).max(), geometry.aperture)
         if (gap := abs(geometry.lifts).min() - geometry.half_range) > ABSURD_WIDTHS * width:
@@ -148,7 +155,7 @@ def _explain(detail: ErrorDetails) -> str:
         return f"unknown key {key}; did you mean {nearest[0]}?"
     if detail["type"] == "missing":
         if key.startswith("array"):
-            return "array.mics is missing; under [array], add mics = [[0, 0], [2, 0], [2, 2]]"
+            return NO_MICS
         return f"{key} is missing; give two numbers"
     if detail["type"] == "value_error":
         return f"{key}: " * ("." in key or key == "name") + str(detail["ctx"]["error"])
@@ -163,6 +170,17 @@ def changed(config: Config, **tables: dict[str, Any]) -> Config:
         merged = keys.get(table, {}) | values
         keys[table] = {key: value for key, value in merged.items() if value is not None}
     return config_of(keys, config.origin)
+
+
+def with_mics(config: Config, mics: list[list[float]]) -> Config:
+    """With its microphones at these places in the room, written as the old ones were."""
+    array, earth = config.array, config.earth
+    if earth is None:
+        return changed(config, array={"mics": unplaced(mics, array.origin, array.rotation)})
+    degrees = [[*(round(d, 9) for d in earth.to_degrees(x, y).values()), *z] for x, y, *z in mics]
+    # The axes start at the first microphone, and so have moved with it.
+    region = config.region and np.subtract(config.region, mics[0][:2]).round(3).tolist()
+    return changed(config, array={"lat_lon": degrees}, source={"region": region} if region else {})
 
 
 def as_toml(config: Config, comment: str) -> str:

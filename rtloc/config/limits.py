@@ -12,7 +12,7 @@ MOST_STEP_SAMPLES = 2_000_000
 
 
 def require_feasible(config: Config, rate: float, longest_delay: float) -> None:
-    mics, band, where = len(config.array.mics), config.detection.band, config.origin
+    mics, band, where = len(config.mics), config.detection.band, config.origin
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise InputError(
             f"the sample rate is {rate:g} Hz; resample to between {LOWEST_RATE} and {HIGHEST_RATE}"

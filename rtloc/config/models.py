@@ -1,5 +1,8 @@
 """What the estimator makes of a configuration."""
 
+from dataclasses import replace
+from math import radians
+
 import numpy as np
 
 from rtloc.arrays import Floats, as_xy
@@ -10,16 +13,29 @@ from rtloc.solvers.solver import Solver
 
 
 def solver_of(config: Config) -> Solver:
-    geometry = Geometry.of(config.array.mics, config.source.height)
+    geometry = Geometry.of(config.mics, config.source.height)
     region = Region.of(config.source.region, geometry.origin) if config.source.region else None
-    spread = config.speed_std / config.speed
-    return Solver(geometry, region, config.array.position_std, spread, config.gate.significance)
+    return Solver(
+        geometry,
+        region,
+        position_std=config.array.position_std,
+        speed_spread=config.speed_std / config.speed,
+        significance=config.gate.significance,
+        wind_spread=config.wind_std / config.speed,
+        rotation_std=radians(config.array.rotation_std),
+        pivot=complex(*(config.array.origin or [0, 0])[:2]) - geometry.origin,
+    )
 
 
 def floor_of(config: Config) -> Floats:
     """The lowest and the highest corner of the region, or of the space around the array."""
     if config.source.region:
         return np.array([np.min(config.source.region, 0), np.max(config.source.region, 0)])
-    geometry = Geometry.of(config.array.mics)
+    geometry = Geometry.of(config.mics)
     reach = max(1.5 * geometry.aperture, 2.0)
     return as_xy(geometry.origin + np.array([-1 - 1j, 1 + 1j]) * reach)
+
+
+def node_solver_of(config: Config) -> Solver:
+    """For fixes from audio, whose confidence already tells if a bearing is too noisy to be right."""
+    return replace(solver_of(config), noisiest_bearing=np.inf)

@@ -1,11 +1,12 @@
 """The keys of a configuration and the values that they may have."""
 
+from functools import cached_property
 from hashlib import sha256
-from itertools import combinations
-from math import dist, sqrt
+from math import sqrt
 from typing import Annotated, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -15,19 +16,32 @@ from pydantic import (
     model_validator,
 )
 
+from rtloc.config import placement
+from rtloc.geometry.earth import Earth
+
 MOST_SENSORS = 512
 """For tables of arrival times. Audio has lower limits, in `rtloc.config.limits`."""
 MOST_CHANNELS = 256
 LOWEST_RATE, HIGHEST_RATE = 1000, 768_000
-CLOSEST_MICS = 1e-4
-"""Metres."""
 ROOM_TEMPERATURE = 20.0
 SPEED_STD_GUESSED, SPEED_STD_FROM_TEMPERATURE = 3.0, 1.2
 """m/s: a room within 5 °C of the default; a thermometer's error and unknown humidity."""
 
+WIND_STD_UNKNOWN, WIND_STD_GIVEN = 3.0, 1.0
+"""m/s along each axis, outdoors: a gentle breeze, and its gusts."""
+
+NO_MICS = "array.mics is missing; under [array], add mics = [[0, 0], [2, 0], [2, 2]]"
+
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e8, le=1e8)]
 Spread = Annotated[Number, Field(ge=0)]
+Breeze = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-50, le=50)]
 Channel = Annotated[int, Field(ge=0, lt=MOST_SENSORS)]
+
+
+def fit_for_topic(name: str) -> str:
+    if not 0 < len(name) <= 200 or "/" in name or not name.isprintable():
+        raise ValueError("it is part of a topic; use 1 to 200 printable characters without /")
+    return name
 
 
 class _Table(BaseModel):
@@ -39,7 +53,11 @@ class _Table(BaseModel):
 class Array(_Table):
     """The microphones, and how they are wired."""
 
-    mics: list[list[Number]]
+    mics: list[list[Number]] = Field(default_factory=list)
+    lat_lon: list[list[Number]] | None = None
+    origin: Annotated[list[Number], Field(min_length=2, max_length=3)] | None = None
+    rotation: Number = 0.0
+    rotation_std: Annotated[Spread, Field(le=45)] = 0.0
     channels: list[Channel] | None = None
     position_std: Spread = 0.005
     delays: list[Annotated[Number, Field(ge=-1, le=1)]] | None = None
@@ -48,16 +66,18 @@ class Array(_Table):
     @field_validator("mics")
     @classmethod
     def _distinct(cls, mics: list[list[float]]) -> list[list[float]]:
-        if not 3 <= len(mics) <= MOST_SENSORS:
-            raise ValueError(f"there are {len(mics)} microphones; give 3 to {MOST_SENSORS}")
-        if {len(mic) for mic in mics} not in ({2}, {3}):
-            raise ValueError("the microphones differ in form; give all as [x, y] or as [x, y, z]")
-        for (i, a), (j, b) in combinations(enumerate(mics), 2):
-            if dist(a, b) < CLOSEST_MICS:
-                raise ValueError(f"microphones {i} and {j} coincide; give each its own position")
-        if len({tuple(mic[:2]) for mic in mics}) < 3:
-            raise ValueError("the microphones are above one another; spread three over the floor")
+        placement.require_form(mics, MOST_SENSORS, "[x, y] or as [x, y, z]")
+        placement.require_metres(mics)
+        placement.require_spread(mics)
         return mics
+
+    @field_validator("lat_lon")
+    @classmethod
+    def _on_earth(cls, lat_lon: list[list[float]]) -> list[list[float]]:
+        placement.require_form(lat_lon, MOST_SENSORS, "[lat, lon] or as [lat, lon, height]")
+        placement.require_degrees(lat_lon)
+        placement.require_spread(placement.from_degrees(lat_lon))
+        return lat_lon
 
     @field_validator("channels")
     @classmethod
@@ -68,10 +88,16 @@ class Array(_Table):
 
     @model_validator(mode="after")
     def _one_each(self) -> Self:
+        if not (count := len(self.lat_lon or self.mics)):
+            raise ValueError(NO_MICS)
+        if self.lat_lon and (
+            key := next((k for k in ("mics", "origin", "rotation") if getattr(self, k)), "")
+        ):
+            raise ValueError(f"array.lat_lon and array.{key} are both set; keep one")
         for key in ("channels", "delays", "polarity"):
-            if (values := getattr(self, key)) is not None and len(values) != len(self.mics):
+            if (values := getattr(self, key)) is not None and len(values) != count:
                 raise ValueError(
-                    f"array.{key} has {len(values)} entries for {len(self.mics)} microphones; "
+                    f"array.{key} has {len(values)} entries for {count} microphones; "
                     "give one for each"
                 )
         return self
@@ -83,6 +109,8 @@ class Medium(_Table):
     temperature: Number | None = None
     speed: Annotated[Number, Field(ge=50, le=20_000)] | None = None
     speed_std: Spread | None = None
+    wind: tuple[Breeze, Breeze] | None = None
+    wind_std: Annotated[Breeze, Field(ge=0)] | None = None
 
     @field_validator("temperature")
     @classmethod
@@ -129,7 +157,7 @@ class Detection(_Table):
     """What counts as a sound."""
 
     band: tuple[Spread, Spread] | None = None
-    confidence: Annotated[Number, Field(ge=0, le=1)] = 0.85
+    confidence: Annotated[Number, Field(ge=0, le=1)] = 0.8
 
     @field_validator("band")
     @classmethod
@@ -160,7 +188,7 @@ class Tracking(_Table):
 class Config(_Table):
     """A whole configuration, with the values that follow from it."""
 
-    name: str = "rtloc"
+    name: Annotated[str, AfterValidator(fit_for_topic)] = "rtloc"
     array: Array
     medium: Medium = Field(default_factory=Medium)
     source: Source = Field(default_factory=Source)
@@ -170,13 +198,6 @@ class Config(_Table):
     estimate: Estimate = Field(default_factory=Estimate)
     tracking: Tracking = Field(default_factory=Tracking)
     _origin: str = "the configuration"
-
-    @field_validator("name")
-    @classmethod
-    def _fits_a_topic(cls, name: str) -> str:
-        if not 0 < len(name) <= 200 or "/" in name or not name.isprintable():
-            raise ValueError("it is part of a topic; use 1 to 200 printable characters without /")
-        return name
 
     @model_validator(mode="after")
     def _channels_are_opened(self) -> Self:
@@ -198,9 +219,21 @@ class Config(_Table):
         keys = self.model_dump_json(exclude={"capture"}, exclude_defaults=True)
         return sha256(keys.encode()).hexdigest()[:16]
 
+    @cached_property
+    def mics(self) -> list[list[float]]:
+        """In metres, in the axes of the region and of all messages."""
+        array = self.array
+        if array.lat_lon:
+            return placement.from_degrees(array.lat_lon)
+        return placement.placed(array.mics, array.origin, array.rotation)
+
+    @property
+    def earth(self) -> Earth | None:
+        return placement.earth_of(self.array.lat_lon) if self.array.lat_lon else None
+
     @property
     def channels(self) -> list[int]:
-        return self.array.channels or list(range(len(self.array.mics)))
+        return self.array.channels or list(range(len(self.mics)))
 
     @property
     def device_channels(self) -> int:
@@ -211,8 +244,13 @@ class Config(_Table):
         return [list(corner) for corner in self.source.region] if self.source.region else None
 
     @property
+    def heights(self) -> list[float] | None:
+        height = self.source.height
+        return None if height is None else [*height] if isinstance(height, tuple) else [height] * 2
+
+    @property
     def delays(self) -> list[float]:
-        return self.array.delays or [0.0] * len(self.array.mics)
+        return self.array.delays or [0.0] * len(self.mics)
 
     @property
     def speed(self) -> float:
@@ -224,3 +262,20 @@ class Config(_Table):
         if self.medium.speed_std is not None or self.medium.speed:
             return self.medium.speed_std or 0.0
         return SPEED_STD_GUESSED if self.medium.temperature is None else SPEED_STD_FROM_TEMPERATURE
+
+    @property
+    def wind_std(self) -> float:
+        if self.medium.wind_std is not None or not self.array.lat_lon:
+            return self.medium.wind_std or 0.0
+        return WIND_STD_UNKNOWN if self.medium.wind is None else WIND_STD_GIVEN
+
+    @property
+    def wind_offsets(self) -> list[float]:
+        """To first order, a steady wind w makes the microphone at m late by -w·m / c, in metres."""
+        (east, north), (x, y, *_) = self.medium.wind or (0, 0), self.mics[0]
+        return [((x - mic[0]) * east + (y - mic[1]) * north) / self.speed for mic in self.mics]
+
+    @property
+    def offsets(self) -> list[float]:
+        """Metres by which each microphone's arrival is late, through its channel and the wind."""
+        return [self.speed * d + w for d, w in zip(self.delays, self.wind_offsets, strict=True)]

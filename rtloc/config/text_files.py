@@ -1,7 +1,9 @@
 """Reading text however it was saved."""
 
 import codecs
+import io
 import logging
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -10,6 +12,7 @@ from rtloc.errors import InputError
 
 log = logging.getLogger(__name__)
 
+LONGEST_LINE = 1 << 22
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -39,6 +42,18 @@ def read_text(path: Path, most_megabytes: int) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The same a line at a time, for files of any length. What cannot be decoded is replaced."""
+    try:
+        with path.open("rb") as file:
+            encoding = _encoding_of(file.peek(200))
+            with io.TextIOWrapper(file, encoding, "replace") as text:
+                for line in iter(partial(text.readline, LONGEST_LINE), ""):
+                    yield line.lstrip("\ufeff")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
 
 
 def _encoding_of(data: bytes) -> str:

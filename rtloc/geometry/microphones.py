@@ -56,6 +56,14 @@ class Geometry:
         return np.column_stack([as_xy(self.points), self.lifts])
 
     @cached_property
+    def coordinates(self) -> list[list[float]]:
+        """In the user's axes."""
+        moved: list[list[float]] = (
+            self.xyz + np.array([self.origin.real, self.origin.imag, self.plane])
+        ).tolist()
+        return moved
+
+    @cached_property
     def baselines(self) -> Floats:
         """The distance between each two microphones, (N, N)."""
         distances: Floats = np.linalg.norm(self.xyz[:, None] - self.xyz, axis=-1)

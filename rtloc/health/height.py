@@ -44,7 +44,7 @@ class HeightCheck:
         if len(geometry) < 4 or not self._solver.gives_range:
             return ""
         reach = min(geometry.half_range + abs(geometry.lifts).max() + 2 * geometry.aperture, 5000)
-        anywhere = Geometry.of(self._config.array.mics, geometry.plane + np.array([-reach, reach]))
+        anywhere = Geometry.of(self._config.mics, geometry.plane + np.array([-reach, reach]))
         fixes = replace(self._solver, geometry=anywhere).locate(misfits)
         z, z_std = fixes.solutions.z, np.sqrt(fixes.solutions.z_variance)
         explained = (fixes.outcome == POSITION) & (fixes.used == misfits.heard).all(1)

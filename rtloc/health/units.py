@@ -60,7 +60,7 @@ class UnitCheck:
         geometry = solver.geometry
         if len(geometry) > 3 and solver.gives_range:
             heights = geometry.plane + np.array([-1, 1]) * geometry.half_range
-            scaled = Geometry.of(np.array(self._config.array.mics) * metres, heights * metres)
+            scaled = Geometry.of(np.array(self._config.mics) * metres, heights * metres)
             if not _fits(replace(solver, geometry=scaled, region=None), ranges, error):
                 return False
             if not _fits(replace(solver, region=None), ranges, error):

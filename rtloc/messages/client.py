@@ -10,7 +10,7 @@ from typing import TypeAlias
 import zmq
 
 from rtloc.errors import InputError
-from rtloc.messages.handshakes import Monitor
+from rtloc.messages.handshakes import Monitor, is_readable
 from rtloc.messages.keys import read_key_pair, read_public_key
 from rtloc.messages.types import DEFAULT_ENDPOINT, Fields, Message
 from rtloc.messages.wire import LARGEST_MESSAGE, decode, typed
@@ -81,14 +81,24 @@ class Subscriber:
                 f"{endpoint} is no endpoint; write it like {DEFAULT_ENDPOINT}"
             ) from None
 
+    def joined(self, other: "Subscriber") -> "Subscriber":
+        """This one, having taken over the other's connections."""
+        for link in other._links:
+            self._links.append(link)
+            self._poller.register(link.socket, zmq.POLLIN)
+        return self
+
     def receive(self, timeout: float) -> list[Fields]:
         """What has arrived, after waiting up to `timeout` seconds for the first message."""
+        return [message for message, _ in self.receive_with_endpoints(timeout)]
+
+    def receive_with_endpoints(self, timeout: float) -> list[tuple[Fields, str]]:
         self._poller.poll(round(1000 * timeout))
         messages = []
         for link in self._links:
             for frames in link.take():
                 try:
-                    messages.append(decode(frames))
+                    messages.append((decode(frames), link.endpoint))
                 except ValueError:
                     self.malformed += 1
         return messages
@@ -102,7 +112,7 @@ class _Link:
     """The connection to one node."""
 
     def __init__(self, endpoint: str) -> None:
-        self._endpoint = endpoint
+        self.endpoint = endpoint
         context: zmq.SyncContext = zmq.Context.instance()
         self.socket = context.socket(zmq.SUB)
         self.socket.linger, self.socket.maxmsgsize = 0, LARGEST_MESSAGE
@@ -115,7 +125,7 @@ class _Link:
 
     def take(self) -> list[list[bytes]]:
         taken: list[list[bytes]] = []
-        while len(taken) < MOST_AT_ONCE and self.socket.poll(0):
+        while len(taken) < MOST_AT_ONCE and is_readable(self.socket):
             taken.append(self.socket.recv_multipart())
         events = self._monitor.events()
         for event in events:
@@ -124,11 +134,11 @@ class _Link:
             elif event == zmq.EVENT_CONNECT_RETRIED:
                 self._redial_at = float("inf")
         for refused in self._monitor.new_failures(events):
-            log.warning("%s %s", self._endpoint, self._explain(refused=refused))
+            log.warning("%s %s", self.endpoint, self._explain(refused=refused))
         if not taken and time.monotonic() > self._redial_at:
             self._redial_at = float("inf")
-            self.socket.disconnect(self._endpoint)
-            self.socket.connect(self._endpoint)
+            self.socket.disconnect(self.endpoint)
+            self.socket.connect(self.endpoint)
         return taken
 
     def _explain(self, *, refused: bool) -> str:

@@ -1,5 +1,6 @@
 """Fixes and tracks as the fields of messages: plain Python values, finite or None."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import degrees, isfinite, sqrt
 
@@ -10,6 +11,7 @@ from rtloc.geometry.microphones import Geometry
 from rtloc.messages.types import Fields
 from rtloc.paper.triangle import MODELS
 from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, VAGUEST_ELEVATION, Fixes
+from rtloc.tracking.events import Span
 from rtloc.tracking.tracker import Answer, Report
 
 MODEL_NAMES = (*MODELS, None)
@@ -25,6 +27,11 @@ class Estimate:
     fields: Fields
     answers: list[Answer]
     """For the tracker."""
+    row: int = 0
+    """Of the measurement that it came from."""
+    spans: Sequence[Span] = ()
+    travel: float = 0.0
+    """For events: when its sound was heard, and how many seconds that had taken."""
 
 
 def rejection(reason: str, chi2: float | None = None, tau: object = None) -> Estimate:
@@ -56,7 +63,7 @@ def estimates_of(
         first, (best, *alternatives) = solutions[0], map(_option, solutions)
         if outcome == POSITION:
             best |= {"bias": [first["bias"].real, first["bias"].imag], "trusted": first["trusted"]}
-            answers = [_place_answer(solution) for solution in solutions if solution["ranged"]]
+            answers = [place_answer(solution) for solution in solutions if solution["ranged"]]
         else:
             best = {key: best[key] for key in ("bearing", "bearing_std", "chi2")}
             best["origin"] = [geometry.origin.real, geometry.origin.imag]
@@ -65,7 +72,7 @@ def estimates_of(
         best["ambiguous"], best["alternatives"] = bool(alternatives), alternatives
         best["tau"], best["tau_cov"] = tau[row].tolist(), tau_cov[row, ...].tolist()
         best["used"] = fixes.used[row].nonzero()[0].tolist()
-        estimates.append(Estimate(OUTCOMES[outcome], best, answers))
+        estimates.append(Estimate(OUTCOMES[outcome], best, answers, row))
     return estimates
 
 
@@ -92,13 +99,14 @@ def _elevation(angle: float, radians_squared: float) -> Fields:
     return {"elevation": None, "elevation_std": None}
 
 
-def _place_answer(solution: Fields) -> Answer:
+def place_answer(solution: Fields) -> Answer:
     def with_height(cov: list[list[float]], z_variance: float) -> Floats:
         return np.array([[*cov[0], 0], [*cov[1], 0], [0, 0, z_variance + 1e-12]])
 
     noise = with_height(solution["noise_cov"], solution["z_noise"])
     place = np.array([solution["x"].real, solution["x"].imag, solution["z"]])
-    return Answer(place, noise, with_height(solution["cov"], solution["z_variance"]) - noise)
+    systematic = with_height(solution["cov"], solution["z_variance"]) - noise
+    return Answer(place, noise, systematic, has_free_height=solution["z_variance"] > 0)
 
 
 def _direction_answer(solution: Fields) -> Answer:
@@ -113,24 +121,24 @@ def _direction_answer(solution: Fields) -> Answer:
     )
 
 
-def track_fields(report: Report, geometry: Geometry) -> Fields:
+def track_fields(report: Report) -> Fields:
     (x, y, z), (vx, vy, _), cov = (a.tolist() for a in (report.place, report.velocity, report.cov))
     return {
         "id": report.id,
         "x": x,
         "y": y,
-        "z": z if geometry.half_range else geometry.plane,
+        "z": z,
         "vx": vx,
         "vy": vy,
         "cov": [cov[0][:2], [cov[0][1], cov[1][1]]],
-        "z_std": sqrt(abs(cov[2][2])) if geometry.half_range else 0.0,
+        "z_std": sqrt(abs(cov[2][2])) if report.has_free_height else 0.0,
         "state": report.state,
         "ambiguous": report.twin is not None,
         "twin": None if report.twin is None else report.twin[:2].tolist(),
     }
 
 
-def bearing_track_fields(report: Report, _geometry: Geometry) -> Fields:
+def bearing_track_fields(report: Report) -> Fields:
     (bearing, elevation), variances = report.place.tolist(), abs(report.cov.diagonal()).tolist()
     return {
         "id": report.id,

@@ -1,14 +1,21 @@
 """Why a peer could not connect. ZeroMQ tells only a socket's monitor, and retries in silence."""
 
+from typing import cast
 from uuid import uuid4
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+EVENTS, POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH
 MISMATCHED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 HUNG_UP = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 HANDSHAKES = REFUSED | MISMATCHED | HUNG_UP | zmq.EVENT_HANDSHAKE_SUCCEEDED
+
+
+def is_readable(socket: zmq.SyncSocket) -> bool:
+    """Much quicker than `poll`, which sets up a poller each time."""
+    return bool(cast(int, socket.getsockopt(EVENTS)) & POLLIN)
 
 
 class Monitor:
@@ -22,7 +29,7 @@ class Monitor:
 
     def events(self) -> list[int]:
         events = []
-        while self._events.getsockopt(zmq.EVENTS) == zmq.POLLIN:
+        while is_readable(self._events):
             events.append(int(recv_monitor_message(self._events)["event"]))
         return events
 

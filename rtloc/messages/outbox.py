@@ -1,11 +1,13 @@
-"""Estimates to numbered, stamped messages, with the tracks that they feed."""
+"""Estimates to numbered, stamped messages, with the tracks and events that they feed."""
 
 from collections import Counter
 from itertools import count
+from math import inf
 
-from rtloc.geometry.microphones import Geometry
+from rtloc.geometry.earth import Earth
 from rtloc.messages.fields import Estimate, bearing_track_fields, track_fields
 from rtloc.messages.types import VERSION, Fields
+from rtloc.tracking.events import Events
 from rtloc.tracking.tracker import CIRCLE, PLANE, Report, Tracker
 
 TRACKS = {"position": ("track", track_fields), "bearing": ("bearing_track", bearing_track_fields)}
@@ -14,18 +16,28 @@ TRACKS = {"position": ("track", track_fields), "bearing": ("bearing_track", bear
 class Outbox:
     """Collects messages until they are taken. Neither of their times runs backwards."""
 
-    def __init__(self, name: str, geometry: Geometry, *, tracking: bool) -> None:
-        self._name, self._geometry = name, geometry
-        ids = count(1)
-        trackers = {"position": Tracker(PLANE, ids), "bearing": Tracker(CIRCLE, ids)}
-        self._trackers = trackers if tracking else {}
+    def __init__(self, name: str, earth: Earth | None = None, *, tracking: bool = True) -> None:
+        self._name, self.earth, self._tracking = name, earth, tracking
+        self._ids = count(1)
+        self._trackers: dict[tuple[str, object], Tracker] = {}
+        self._events: dict[object, Events] = {}
         self._messages: list[Fields] = []
-        self._timestamp = 0.0
+        self._timestamp = -inf
         self.t = 0.0
         self.epoch = 0.0
         """The Unix time of t = 0, as the latest block has it."""
+        self.lateness = 0.0
+        """For `Events`."""
         self.sent: Counter[str] = Counter()
         self.reasons: Counter[str] = Counter()
+
+    @property
+    def accepted(self) -> int:
+        return self.sent["position"] + self.sent["bearing"]
+
+    def set_back(self, epoch: float) -> None:
+        """The one case in which `timestamp` runs backwards."""
+        self.epoch, self._timestamp = epoch, -inf
 
     def take(self) -> list[Fields]:
         messages, self._messages = self._messages, []
@@ -34,40 +46,66 @@ class Outbox:
     def post(self, kind: str, t: float, fields: Fields, timestamp: float | None = None) -> None:
         self.t = t = max(t, self.t)
         self._timestamp = max(timestamp or self.epoch + t, self._timestamp)
-        self._messages.append(
-            {
-                "v": VERSION,
-                "type": kind,
-                "node": self._name,
-                "seq": self.sent[kind],
-                "t": t,
-                "timestamp": self._timestamp,
-                **fields,
-            }
-        )
+        message = {
+            "v": VERSION,
+            "type": kind,
+            "node": self._name,
+            "seq": self.sent[kind],
+            "t": t,
+            "timestamp": self._timestamp,
+            **fields,
+        }
+        if self.earth and fields.get("x") is not None:
+            message |= self.earth.to_degrees(fields["x"], fields["y"])
+        self._messages.append(message)
         self.sent[kind] += 1
 
-    def add(self, t: float, estimate: Estimate) -> None:
+    def add(self, t: float, estimate: Estimate, room: object = None) -> None:
+        """Each `room` has tracks and events of its own."""
         self.advance(t)
-        self.post(estimate.kind, t, estimate.fields)
-        if estimate.kind == "rejected":
+        self.post(kind := estimate.kind, t, estimate.fields)
+        if kind == "rejected":
             self.reasons[estimate.fields["reason"]] += 1
-        elif tracker := self._trackers.get(estimate.kind):
-            for report in tracker.add(self.t, estimate.answers):
-                self._post_track(estimate.kind, report)
+            return
+        if room not in self._events:
+            self._events[room] = Events(self.lateness)
+        for span in estimate.spans:
+            self._events[room].add(self.t, estimate.fields, span, estimate.travel)
+        if self._tracking:
+            if (kind, room) not in self._trackers:
+                self._trackers[kind, room] = Tracker(
+                    PLANE if kind == "position" else CIRCLE, self._ids
+                )
+            for report in self._trackers[kind, room].add(self.t, estimate.answers):
+                self.post(*_told(kind, report))
 
     def advance(self, t: float) -> None:
         """No estimate will come for a moment before `t`."""
-        due = [(kind, r) for kind, tracker in self._trackers.items() for r in tracker.advance(t)]
-        for kind, report in sorted(due, key=lambda item: item[1].t):
-            self._post_track(kind, report)
+        due = [
+            _told(kind, report)
+            for (kind, _), tracker in self._trackers.items()
+            for report in tracker.advance(t)
+        ]
+        for message in sorted(due + self._over(t), key=lambda message: message[1]):
+            self.post(*message)
 
-    def end_tracks(self, t: float) -> None:
+    def end_all(self, t: float) -> None:
+        """There is no more audio, for now or for good."""
         self.advance(t)
-        for kind, tracker in self._trackers.items():
+        for kind, _, fields in self._over(inf):
+            self.post(kind, t, fields)
+        for (kind, _), tracker in self._trackers.items():
             for report in tracker.end_all(t):
-                self._post_track(kind, report)
+                self.post(*_told(kind, report))
 
-    def _post_track(self, kind: str, report: Report) -> None:
-        topic, fields_of = TRACKS[kind]
-        self.post(topic, report.t, fields_of(report, self._geometry))
+    def _over(self, t: float) -> list[tuple[str, float, Fields]]:
+        return [
+            ("event", due, fields | {"start_timestamp": self.epoch + fields["start"]})
+            for events in self._events.values()
+            for due, fields in events.advance(t)
+        ]
+
+
+def _told(kind: str, report: Report) -> tuple[str, float, Fields]:
+    topic, fields_of = TRACKS[kind]
+    return topic, report.t, fields_of(report)

@@ -65,6 +65,9 @@ class Position(_Estimate):
     trusted: bool
     z: float | None = None
     z_std: float | None = None
+    lat: float | None = None
+    lon: float | None = None
+    nodes: list[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +109,8 @@ class Track(_Followed):
     twin: list[float] | None = None
     z: float | None = None
     z_std: float | None = None
+    lat: float | None = None
+    lon: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +122,34 @@ class BearingTrack(_Followed):
     twin: float | None = None
     elevation: float | None = None
     elevation_std: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event(Message):
+    """One separate sound, sent when it is over. Without a range, `x`, `y`, `z` and `cov` are None.
+
+    `start` is when it left the source, or without a range when it arrived, in seconds into the
+    audio.
+    """
+
+    start: float
+    start_timestamp: float
+    duration: float
+    level: float | None
+    fixes: int
+    confidence: float
+    ambiguous: bool
+    x: float | None
+    y: float | None
+    z: float | None
+    cov: Matrix | None
+    z_std: float | None
+    bearing: float
+    bearing_std: float
+    elevation: float | None
+    elevation_std: float | None
+    lat: float | None = None
+    lon: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,6 +179,9 @@ class Status(Message):
     latency: float | None
     height: list[float] | None = None
     config: str | None = None
+    speed: float | None = None
+    lat_lon: list[float] | None = None
+    nodes: dict[str, str] | None = None
 
 
 TYPES: dict[str, type[Message]] = {
@@ -154,5 +190,6 @@ TYPES: dict[str, type[Message]] = {
     "rejected": Rejected,
     "track": Track,
     "bearing_track": BearingTrack,
+    "event": Event,
     "status": Status,
 }

@@ -1,9 +1,11 @@
 """Messages to ZeroMQ frames and back. Nothing that arrives is trusted."""
 
+from collections.abc import Callable
 from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
 from math import isfinite
 from types import UnionType
-from typing import Any, get_args, get_origin
+from typing import Any, TypeAlias, cast, get_args, get_origin
 
 import msgpack
 
@@ -12,6 +14,8 @@ from rtloc.messages.types import TYPES, Fields, Message
 LARGEST_MESSAGE = 1 << 20
 """Bytes: thirty times the largest that a node sends."""
 DEEPEST = 8
+
+Reader: TypeAlias = Callable[[Any], Any]
 
 
 def topic_of(message: Fields) -> bytes:
@@ -29,41 +33,71 @@ def decode(frames: list[bytes]) -> Fields:
         message: Fields = msgpack.unpackb(payload)
     except (msgpack.UnpackException, TypeError) as error:
         raise ValueError("not MessagePack") from error
-    typed(message)
+    require_message(message)
     if topic != topic_of(message):
         raise ValueError("the topic does not match the message")
     return message
 
 
+def require_message(message: object) -> None:
+    """Raises ValueError unless it is plain data, and has the fields of its type."""
+    _require_json(message, DEEPEST)
+    typed(message)
+
+
 def typed(message: object) -> Message:
     """The message as its class, or as a bare Message if a later version added its type."""
-    _require_json(message, DEEPEST)
     kind = message.get("type") if isinstance(message, dict) else None
-    result: Message = _convert(message, TYPES.get(str(kind), Message))
+    result: Message = _reader(cast(Any, TYPES.get(str(kind), Message)))(message)
     return result
 
 
 def _require_json(value: object, depth: int) -> None:
-    if isinstance(value, list | dict) and depth:
-        if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
+    if type(value) is dict and depth:
+        if not all(type(key) is str for key in value):
             raise ValueError("a key is not text")
-        for item in value.values() if isinstance(value, dict) else value:
-            _require_json(item, depth - 1)
-    elif not (isfinite(value) if isinstance(value, float) else isinstance(value, int | str | None)):
+        value = list(value.values())
+    if type(value) is not list or not depth:
         raise ValueError("a value is not a finite number, text or nil")
+    for item in value:
+        if not (
+            isfinite(item) if type(item) is float else isinstance(item, (int, str)) or item is None
+        ):
+            _require_json(item, depth - 1)
 
 
-def _convert(value: object, kind: Any) -> Any:
-    """Check a value against an annotation. Unknown keys are left out: later versions add some."""
+@cache
+def _reader(kind: Any) -> Reader:
+    """Checks a value against an annotation. Unknown keys are left out: later versions add some."""
     if isinstance(kind, UnionType):
-        return None if value is None else _convert(value, get_args(kind)[0])
-    if get_origin(kind) is list and isinstance(value, list):
-        return [_convert(item, get_args(kind)[0]) for item in value]
-    if get_origin(kind) is dict and isinstance(value, dict):
-        return {key: _convert(item, get_args(kind)[1]) for key, item in value.items()}
-    if is_dataclass(kind) and isinstance(kind, type) and isinstance(value, dict):
-        present = [f for f in fields(kind) if f.name in value or f.default is MISSING]
-        return kind(**{f.name: _convert(value.get(f.name), f.type) for f in present})
-    if type(value) is kind or (kind is float and type(value) is int):
-        return value
-    raise ValueError(f"expected {kind}")
+        read = _reader(get_args(kind)[0])
+        return lambda value: None if value is None else read(value)
+    if get_origin(kind) is list:
+        read = _reader(get_args(kind)[0])
+        return lambda value: list(map(read, _only(list, value)))
+    if get_origin(kind) is dict:
+        read = _reader(get_args(kind)[1])
+        return lambda value: {key: read(item) for key, item in _only(dict, value).items()}
+    if is_dataclass(kind) and isinstance(kind, type):
+        readers = [(f.name, _reader(cast(Any, f.type)), f.default is MISSING) for f in fields(kind)]
+
+        def read_fields(value: Any) -> Any:
+            _only(dict, value)
+            return kind(
+                **{
+                    name: read(value.get(name))
+                    for name, read, needed in readers
+                    if needed or name in value
+                }
+            )
+
+        return read_fields
+    return lambda value: (
+        value if type(value) is kind else _only(int if kind is float else kind, value)
+    )
+
+
+def _only(kind: type, value: Any) -> Any:
+    if type(value) is not kind:
+        raise ValueError(f"expected {kind}")
+    return value

@@ -9,6 +9,19 @@ from rtloc.paper.reduction import reduce_pairs
 from rtloc.search.layout import Layout
 from rtloc.search.lookup import z_around
 
+COMPARED = np.array([(0, 1), (1, 2), (2, 3), (0, 3), (1, 3)])
+AGREEMENT = {
+    **{
+        f"closure_{m}": f"by how much the exact lags of memory {m} fail to add up" for m in range(4)
+    },
+    **{
+        f"variance_{m}": f"the variance that the peaks' shape gives in memory {m}" for m in range(4)
+    },
+    **{f"shift_{a}{b}": f"how far the lags of memories {a} and {b} differ" for a, b in COMPARED},
+}
+FEATURES = tuple(AGREEMENT)
+"""They follow those of the history."""
+
 
 def read_peaks(curves: Floats, lags: Floats) -> tuple[Floats, Floats]:
     """The exact lags and variances of the peaks within a lag of `lags`, shaped as for `z_at`."""
@@ -17,6 +30,16 @@ def read_peaks(curves: Floats, lags: Floats) -> tuple[Floats, Floats]:
     rows, top = np.arange(len(around)), around[:, 1:4].argmax(1) + 1
     offset, variance = interpolate(around[rows, top - 1], around[rows, top], around[rows, top + 1])
     return lags + (top - 2 + offset).reshape(shape), variance.reshape(shape)
+
+
+def agreement(lags: Floats, variances: Floats, heard: Mask, layout: Layout) -> Floats:
+    """The features of peaks (n, memories, pairs), over the pairs of the microphones that hear."""
+    counted = (heard @ abs(layout.incidence) == 2)[:, None]
+    misclosure = lags @ layout.closure
+    shifts = lags[:, COMPARED[:, 0]] - lags[:, COMPARED[:, 1]]
+    squares = np.concatenate([misclosure**2, variances, shifts**2], 1)
+    features: Floats = np.log((squares * counted).sum(-1) / counted.sum(-1) + 1e-5) / 4
+    return features.astype(np.float32)
 
 
 def measurement_of(

@@ -48,6 +48,8 @@ DISTANT_ECHOES = {
 KIN = {
     "earlier_kin": "the height of the best proposal that is this one with some arrivals earlier",
     "later_kin": "the same with some arrivals later",
+    "longer_kin": "the same with all lags longer: an echo off the floor or ceiling shortens them",
+    "shorter_kin": "the same with all lags shorter",
 }
 CONTEXT = {
     "typical_misfit": "how far the median arrival is from fitting a place, against the survey",
@@ -165,7 +167,19 @@ def _kin(z: Floats, proposals: Proposals) -> Floats:
     low, high = gaps[..., (mics - 1) // 2], gaps[..., mics // 2]
     earlier, later = low - gaps[..., 0] > PEAK_WIDTH, gaps[..., -1] - high > PEAK_WIDTH
     related = (high - low < PEAK_WIDTH) & (proposals.alike > 0.2)
-    kinds = np.stack([earlier & ~later & related, later & ~earlier & related], 2)
+    products = proposals.lags @ proposals.lags.mT
+    lengths = np.sqrt(products.diagonal(0, 1, 2))
+    parallel = (products > 0.97 * lengths[:, None] * lengths[..., None]) & (proposals.alike < 0.85)
+    longer = lengths[:, None] > lengths[..., None]
+    kinds = np.stack(
+        [
+            earlier & ~later & related,
+            later & ~earlier & related,
+            parallel & longer,
+            parallel & ~longer,
+        ],
+        2,
+    )
     height = np.maximum(z.take(PROPOSING, 1).sum(-1) / z.shape[-1], 1)
     best = (kinds[:, :, :, None] * height[:, None, None]).max(-1)
     features: Floats = np.minimum(best / height.mT[:, :, None], 2).reshape(*best.shape[:2], -1)

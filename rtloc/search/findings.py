@@ -8,7 +8,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from gcc_phat.correlation import Curves
+from rtloc.arrays import Indices
 from rtloc.geometry.measurement import Measurement
 from rtloc.messages.fields import Estimate, rejection
 
@@ -20,9 +23,22 @@ class Sound(NamedTuple):
     """One source in one run."""
 
     sample: float
+    run: tuple[float, float]
+    """Its first sample, and the one after its last."""
     confidence: float
     doubt: str
     """Why it is not believed, as the `reason` of a rejection; empty if it is."""
+
+
+def sounds_of(
+    curves: Curves, runs: Indices, confidence: ArrayLike, doubt: ArrayLike
+) -> list[Sound]:
+    columns = (
+        curves.times[runs],
+        curves.bounds[runs],
+        *np.broadcast_arrays(confidence, doubt, runs)[:2],
+    )
+    return list(map(Sound, *(column.tolist() for column in columns)))
 
 
 @dataclass(frozen=True)
@@ -45,7 +61,7 @@ class Findings:
         columns = zip(*(vars(part).values() for part in self.parts), strict=True)
         return Measurement(*map(np.concatenate, columns))
 
-    def judged(self, estimates: list[Estimate]) -> Iterator[tuple[float, Estimate]]:
+    def judged(self, estimates: list[Estimate]) -> Iterator[tuple[Sound, Estimate]]:
         """Given the solver's estimate for each of `sounds`: what to publish, and when."""
         pairs = list(zip(self.sounds, estimates, strict=True))
         pairs += [(sound, rejection(sound.doubt)) for sound in self.unmeasured]
@@ -54,4 +70,4 @@ class Findings:
                 estimate = rejection(sound.doubt, tau=estimate.fields["tau"])
             elif estimate.kind != "rejected":
                 estimate.fields["confidence"] = sound.confidence
-            yield sound.sample, estimate
+            yield sound, estimate

@@ -34,7 +34,11 @@ PAST = {
     "sharp_nearby": "that on peaks nearby but not the same: the source is on the move",
     "sharp_kin": "that on proposals which are nearby in only some pairs: this may be their echo",
 }
-FEATURES = (*RIVALS, *(f"{name}_{span:g}" for name in PAST for span in SPANS))
+MOTION = {
+    "moved": "how far it is from the last clear leaders nearby",
+    "unrest": "the same for recent leaders anywhere: around a walker, echoes come and go",
+}
+FEATURES = (*RIVALS, *(f"{name}_{span:g}" for name in PAST for span in SPANS), *MOTION)
 """They follow the evidence's own. A number is a span of steps."""
 
 
@@ -52,9 +56,6 @@ class Leaders:
     """Whether a proposal that shares some of its peaks is about as likely."""
     features: Floats
 
-    def __getitem__(self, rows: Mask | Indices) -> "Leaders":
-        return Leaders(*(field[rows] for field in vars(self).values()))
-
 
 class History:
     """Remembers the leaders' lags and how much the ranking model believed them."""
@@ -64,6 +65,7 @@ class History:
         self._pairs = slice(None, None, -(-len(layout.pairs) // 12))
         self._lags = np.zeros((0, len(layout.pairs[self._pairs])), np.float32)
         self._belief, self._when = np.zeros((0, 2), np.float32), np.zeros(0)
+        self._moved = np.zeros(0, np.float32)
         self._step = layout.plan.step
         aperture = layout.solver.geometry.aperture
         self._width = min(PEAK_WIDTH, max(aperture / layout.lag / 4, 1.5))
@@ -107,14 +109,19 @@ class History:
         walk = np.minimum(self._pace * abs(age), self._longest_walk)[..., None]
         walked = likeness(gaps, self._width + walk)
         here, nearby, (belief, sharp) = alike**4, walked**4, self._belief.T
-        kin, walking_kin = (4 * share**2 * (1 - share) for share in (alike, walked))
+        kin, walking_kin = (6.75 * share * (1 - share) ** 2 for share in (alike, walked))
         kinds = np.stack([here, nearby, kin, (1 - alike) ** 4, here, nearby - here, walking_kin], 1)
         kinds[:, :4] *= belief
         kinds[:, 4:] *= sharp
 
+        trail, anywhere = nearby * sharp * weight[..., 0], sharp * weight[..., 1]
+        moved = np.log1p(np.vecdot(trail, abs(gaps).max(-1, initial=0)) / (trail.sum(1) + 0.01))
+        self._moved = np.concatenate([self._moved, moved])
+        unrest = anywhere @ self._moved / (anywhere.sum(1) + 0.1)
+
         recent = self._when >= self._when.max(initial=0) - REMEMBERED
-        self._when, self._lags, self._belief = (
-            a[recent] for a in (self._when, self._lags, self._belief)
+        self._when, self._lags, self._belief, self._moved = (
+            a[recent] for a in (self._when, self._lags, self._belief, self._moved)
         )
-        sums: Floats = np.log1p(3 * kinds @ weight).reshape(len(lags), len(PAST) * len(SPANS))
-        return sums
+        sums = np.log1p(3 * kinds @ weight).reshape(len(lags), len(PAST) * len(SPANS))
+        return np.column_stack([sums, moved, unrest])

@@ -33,8 +33,10 @@ class Layout:
     def of(
         cls, config: Config, solver: Solver, rate: float, usable: Mask | None = None
     ) -> "Layout":
-        offsets = np.array(config.delays) * config.speed
-        reach = (1 + STRETCH + 3 * solver.speed_spread) * solver.geometry.baselines
+        offsets = np.array(config.offsets)
+        reach = (
+            1 + STRETCH + 3 * solver.speed_spread + 3 * solver.wind_spread
+        ) * solver.geometry.baselines
         reach += SLACK + 4 * solver.position_std + abs(offsets[:, None] - offsets)
         limits = reach / config.speed
         require_feasible(config, rate, limits.max())
@@ -50,7 +52,9 @@ class Layout:
     @cached_property
     def survey_std(self) -> float:
         """How far a true arrival may be from its prediction, in lags."""
-        stretch = self.solver.speed_spread * self.solver.geometry.aperture / 3
+        stretch = (
+            (self.solver.speed_spread + self.solver.wind_spread) * self.solver.geometry.aperture / 3
+        )
         return float(np.hypot(self.solver.position_std, stretch)) / self.lag
 
     @cached_property
@@ -97,6 +101,12 @@ class Layout:
         hubs = self.incidence[np.isin(self.mics, self.graph.hubs)]
         stars: Floats = abs(hubs)[:, :, None] * (hubs[:, :, None] != self.incidence.T)
         return stars * self.incidence.T
+
+    @cached_property
+    def closure(self) -> Floats:
+        """(pairs, pairs): lags times this are what no set of arrivals explains."""
+        incidence = self.incidence.astype(float)
+        return np.eye(len(self.pairs)) - np.linalg.pinv(incidence) @ incidence
 
     def lags_of(self, arrivals: Floats) -> Floats:
         lags: Floats = arrivals @ self.incidence

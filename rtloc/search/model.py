@@ -9,10 +9,10 @@ import numpy as np
 
 from rtloc.arrays import Floats
 from rtloc.errors import RtlocError
-from rtloc.search import evidence, history
+from rtloc.search import delays, evidence, history
 
 WEIGHTS = Path(__file__).with_name("weights.json")
-FEATURES = [*evidence.FEATURES, *history.FEATURES]
+FEATURES = [*evidence.FEATURES, *history.FEATURES, *delays.FEATURES]
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Network:
 
 @dataclass(frozen=True)
 class Model:
-    """The first network sees the evidence, and the others the history too."""
+    """The first network sees the evidence, and the others also the history and the exact peaks."""
 
     ranking: Network
     """The log-odds that a proposal's arrivals are those of a direct sound."""

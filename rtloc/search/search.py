@@ -7,10 +7,10 @@ from scipy.special import expit
 
 from gcc_phat.correlation import Curves
 from gcc_phat.plan import LAGS_PER_PERIOD, MARGIN
-from rtloc.arrays import Floats, Mask
-from rtloc.search.delays import measurement_of, read_peaks
+from rtloc.arrays import Mask
+from rtloc.search.delays import agreement, measurement_of, read_peaks
 from rtloc.search.evidence import weigh
-from rtloc.search.findings import Findings, Sound
+from rtloc.search.findings import Findings, sounds_of
 from rtloc.search.grid import Grid
 from rtloc.search.history import History, Leaders
 from rtloc.search.layout import Layout
@@ -18,7 +18,7 @@ from rtloc.search.loudest import is_plain, loudest
 from rtloc.search.model import Model
 from rtloc.search.proposals import propose
 
-SUPPORT = 1.5
+SUPPORT = 1.0
 """The z-score that a fix needs from the newest run, lest a memory outlive its sound."""
 
 
@@ -33,8 +33,8 @@ class Search:
     def __call__(self, curves: Curves) -> Findings:
         layout, model = self.layout, self._model
         if self._stages is None:
-            times = curves.times[is_plain(curves)].tolist()
-            return Findings(unmeasured=tuple(Sound(time, 0, "channels") for time in times))
+            plain = np.flatnonzero(is_plain(curves))
+            return Findings(unmeasured=tuple(sounds_of(curves, plain, 0, "channels")))
         if not len((curves := audible_runs(curves, layout)).times):
             return Findings()
 
@@ -43,27 +43,25 @@ class Search:
         evidence = weigh(curves, proposals, layout, grid)
         logits = model.ranking(evidence.features)[..., 0]
         leaders = history.lead(curves.times, proposals, evidence, logits)
-        confidence = expit(model.confidence(leaders.features)[:, 0].astype(float))
+        if not len(leaders.runs):
+            return self._doubted(curves, is_plain(curves), leaders, np.zeros(0, bool))
+        peaks = read_peaks(curves.z[leaders.runs], leaders.lags[:, None, None])
+        lags, variances = (part[:, :, 0] for part in peaks)
+        features = np.hstack([leaders.features, agreement(lags, variances, leaders.heard, layout)])
+        confidence = expit(model.confidence(features)[:, 0].astype(float))
 
-        sure = confidence >= self._least_confidence
-        believed = sure & (leaders.support > SUPPORT)
-        found = self._measured(curves, leaders[believed], confidence[believed])
+        sure, found = confidence >= self._least_confidence, Findings()
+        (believed,) = (sure & (leaders.support > SUPPORT)).nonzero()
+        if len(believed):
+            # The memory that errs least is a long one for a still source, and a short one otherwise.
+            errors = np.exp(model.precision(features[believed]))
+            best, heard = (believed, errors.argmin(1)), leaders.heard[believed]
+            measured = measurement_of(lags[best], variances[best], heard, errors.min(1), layout)
+            sounds = sounds_of(curves, leaders.runs[believed], confidence[believed], "")
+            found = Findings(tuple(sounds), (measured,))
         unexplained = is_plain(curves)
         unexplained[leaders.runs[believed]] = False
         return found + self._doubted(curves, unexplained, leaders, sure)
-
-    def _measured(self, curves: Curves, leaders: Leaders, confidence: Floats) -> Findings:
-        """From the memory that errs least: a long one for a still source, a short one otherwise."""
-        if not len(confidence):
-            return Findings()
-        errors = np.exp(self._model.precision(leaders.features))
-        best = curves.z[leaders.runs, errors.argmin(1)]
-        lags, variances = read_peaks(best, leaders.lags[:, None])
-        measured = measurement_of(
-            lags[:, 0], variances[:, 0], leaders.heard, errors.min(1), self.layout
-        )
-        rows = zip(curves.times[leaders.runs].tolist(), confidence.tolist(), strict=True)
-        return Findings(tuple(Sound(time, belief, "") for time, belief in rows), (measured,))
 
     def _doubted(self, curves: Curves, runs: Mask, leaders: Leaders, sure: Mask) -> Findings:
         """Say why these runs, which plainly hold a sound, give no fix.
@@ -76,12 +74,11 @@ class Search:
         words = np.where(sure, "faint", np.where(leaders.contested, "echo", "weak"))
         doubts[leaders.runs[~leaders.is_second]] = words[~leaders.is_second]
         closes, measured = loudest(curves[runs], self.layout)
-        rows = zip(curves.times[runs].tolist(), doubts[runs].tolist(), closes, strict=True)
-        sounds = [(Sound(time, 0, doubt), closed) for time, doubt, closed in rows]
+        closed, others = np.flatnonzero(runs)[closes], np.flatnonzero(runs)[~closes]
         return Findings(
-            tuple(sound for sound, closed in sounds if closed),
+            tuple(sounds_of(curves, closed, 0, doubts[closed])),
             (measured,) if measured else (),
-            tuple(sound for sound, closed in sounds if not closed),
+            tuple(sounds_of(curves, others, 0, doubts[others])),
         )
 
 

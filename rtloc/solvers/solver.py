@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rtloc.arrays import Floats, Indices, Mask, as_points
+from rtloc.arrays import Floats, Indices, Mask, as_points, as_xy
 from rtloc.geometry.measurement import Measurement, to_tau, weight_of
 from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
@@ -65,9 +65,15 @@ class Solver:
     region: Region | None = None
     """Relative to the geometry's origin."""
     position_std: float = 0.0
+    significance: float = 0.05
     speed_spread: float = 0.0
     """The standard deviation of the speed of sound, as a share of it."""
-    significance: float = 0.05
+    wind_spread: float = 0.0
+    """The same of the wind along each axis."""
+    rotation_std: float = 0.0
+    """Radians by which the whole array may be turned about `pivot`."""
+    pivot: complex = 0j
+    noisiest_bearing: float = NOISIEST_BEARING
 
     @cached_property
     def gives_range(self) -> bool:
@@ -97,13 +103,15 @@ class Solver:
 
     @cached_property
     def _survey_cov(self) -> Floats:
-        return self.position_std**2 * np.eye(len(self.geometry))
+        drift = self.wind_spread * as_xy(self.geometry.points)
+        cov: Floats = self.position_std**2 * np.eye(len(drift)) + drift @ drift.T
+        return cov
 
     def _critical(self, freedom: Indices) -> Floats:
         return self._critical_values[freedom]
 
     def total_cov(self, measured: Measurement) -> Floats:
-        """The noise, plus what is the same every time: the survey and the speed of sound."""
+        """The noise, plus what is the same every time: the survey, the speed and the wind."""
         stretch = self.speed_spread * measured.ranges
         total: Floats = measured.noise + self._survey_cov + stretch[:, :, None] * stretch[:, None]
         return total
@@ -138,10 +146,20 @@ class Solver:
             counted = distinct(found, np.take_along_axis(counted, order, 1))
 
         sharp = found.bearing_variance[:, 0] < VAGUEST_BEARING**2
-        sharp &= found.bearing_noise[:, 0] < NOISIEST_BEARING**2
+        sharp &= found.bearing_noise[:, 0] < self.noisiest_bearing**2
         outcome = np.where(found.ranged[:, 0], POSITION, np.where(sharp, BEARING, VAGUE))
         outcome = np.where(inside.any(1), outcome, np.where(admissible.any(1), REGION, GATE))
+        found = self._turned(found) if self.rotation_std else found
         return Fixes(outcome, found, counted & (outcome <= BEARING)[:, None], used, tau, tau_cov)
+
+    def _turned(self, found: Solutions) -> Solutions:
+        """No delay shows a turn of the array, so it only widens the answers."""
+        swing = self.rotation_std * as_xy(1j * (found.x - self.pivot))
+        return replace(
+            found,
+            cov=found.cov + swing[..., None] * swing[..., None, :],
+            bearing_variance=found.bearing_variance + self.rotation_std**2,
+        )
 
     def _preferences(self, found: Solutions) -> tuple[Floats, ...]:
         """Sort keys, the weightiest last. Of twins, one with a range leads, then the nearer."""

@@ -78,6 +78,7 @@ class Answer(NamedTuple):
     place: Floats
     noise: Floats
     systematic: Floats
+    has_free_height: bool = False
 
 
 class Report(NamedTuple):
@@ -91,6 +92,7 @@ class Report(NamedTuple):
     cov: Floats
     twin: Floats | None
     """The other answer, where the track's history cannot choose."""
+    has_free_height: bool
 
 
 @dataclass(eq=False)
@@ -107,6 +109,7 @@ class _Track:
     fixes: int = 1
     id: int = 0
     moving_until: float = inf
+    has_free_height: bool = False
 
 
 class Tracker:
@@ -151,7 +154,7 @@ class Tracker:
                 track.filter = State.at(answers[0].place, answers[0].noise, self._space.speed)
                 return self._update(t, track, answers[:1], track.filter, answers)
         if not crowded and len(self._tracks) < MOST_TRACKS + MOST_TENTATIVE:
-            place, noise, systematic = answers[0]
+            place, noise, systematic, _ = answers[0]
             twin = answers[1].place if answers[1:] else None
             start = State.at(place, noise, self._space.speed)
             self._tracks.append(_Track(start, t, t, noise, systematic, twin, t + TENTATIVE_FOR))
@@ -192,6 +195,7 @@ class Tracker:
         sharper = space.variance(answer.noise) < 2 * space.variance(track.noise)
         track.noise = answer.noise if sharper else 2 * track.noise
         track.systematic, track.last, track.fixes = answer.systematic, t, track.fixes + 1
+        track.has_free_height = answer.has_free_height
         reports = [] if track.id else self._confirm(track, t)
         track.due = t + (COAST_AFTER if track.id else TENTATIVE_FOR)
         return [*reports, self._report(track, t, "active")] if track.id else []
@@ -230,4 +234,6 @@ class Tracker:
         if t > track.last:
             now = predict(now, t - track.last, self._space.agitation(moving=True))
         cov = now.place_cov + track.systematic + SHARED_NOISE * track.noise
-        return Report(t, track.id, state, now.place, now.velocity, cov, track.twin)
+        return Report(
+            t, track.id, state, now.place, now.velocity, cov, track.twin, track.has_free_height
+        )

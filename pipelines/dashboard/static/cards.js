@@ -6,12 +6,14 @@ import { drawTau } from "./tau.js";
 const GONE_AFTER = 3.5;
 const QUIET_AFTER = 3;
 const QUIETEST_DB = -90;
+const EVENTS_LISTED = 6;
 const TROUBLE = { missing: "device missing", frozen: "device frozen", degraded: "channel fault", waiting: "starting" };
 const cards = new Map();
 
 export function stateOf({ heard, status, sound }, now) {
   if (status?.state === "stopped") return ["stopped", "idle"];
   if (now - heard > GONE_AFTER) return [`gone for ${Math.round(now - heard)} s`, "bad"];
+  if (status?.nodes && status.state === "degraded") return ["node fault", "bad"];
   if (status && status.state !== "running") return [Object.hasOwn(TROUBLE, status.state) ? TROUBLE[status.state] : status.state, "bad"];
   return now - sound > QUIET_AFTER ? ["silent", "idle"] : ["live", "good"];
 }
@@ -29,21 +31,31 @@ function channelRow({ channel, level, health }) {
   return [element("span", `ch ${channel}`), bar, element("span", decibels), element("span", health, fault)];
 }
 
-function figures({ events, status, lost }, now) {
+function figures({ fixes, status, lost }, now) {
   const counts = new Map([["Accepted", 0], ["Rejected", 0]]);
-  for (const { type, reason, at } of events) {
+  for (const { type, reason, at } of fixes) {
     if (now - at > RATE_WINDOW) continue;
     for (const key of type === "rejected" ? ["Rejected", `\u2003${reason}`] : ["Accepted"]) counts.set(key, (counts.get(key) ?? 0) + 1);
   }
   const rows = [...counts].map(([key, count]) => [key, `${(count / RATE_WINDOW).toFixed(1)} /s`]);
-  const fix = events.findLast(({ type }) => type !== "rejected");
+  const fix = fixes.findLast(({ type }) => type !== "rejected");
   if (fix?.z_std) rows.push(["Height", `${fix.z.toFixed(2)} ± ${(2 * fix.z_std).toFixed(2)} m`]);
   if (fix?.elevation != null) rows.push(["Elevation", `${fix.elevation.toFixed(0)} ± ${(2 * fix.elevation_std).toFixed(0)}°`]);
   if (fix?.confidence != null) rows.push(["Confidence", `${(100 * fix.confidence).toFixed(1)} %`]);
   rows.push(["Lost messages", lost], ["Dropped samples", status?.dropped_samples ?? "–"]);
+  rows.push(...Object.entries(status?.nodes ?? {}).slice(0, 64));
   if (status?.load != null) rows.push(["Load", `${(100 * status.load).toFixed(0)} %`]);
   if (status?.latency != null) rows.push(["Latency", `${(1000 * status.latency).toFixed(0)} ms`]);
   return rows.flatMap(([key, value]) => [element("dt", key), element("dd", value)]);
+}
+
+function eventRow({ seq, start, start_timestamp: unix, duration, x, y, bearing, ambiguous }) {
+  // A replay of a file without a start time begins in 1970.
+  const when = unix > 1e8 ? new Date(1000 * unix).toLocaleTimeString([], { hour12: false }) : `${start.toFixed(2)} s`;
+  const where = x === null ? `${bearing.toFixed(0)}°` : `${x.toFixed(2)}, ${y.toFixed(2)} m`;
+  const row = element("li");
+  row.append(...[seq + 1, when, `${duration.toFixed(2)} s`, where + (ambiguous ? "?" : "")].map((text) => element("span", text)));
+  return row;
 }
 
 export function drawCards(container, store, now) {
@@ -60,7 +72,9 @@ export function drawCards(container, store, now) {
     Object.assign(part(".state"), { textContent: state, className: `state ${mood}` });
     part(".channels").replaceChildren(...(node.status?.channels ?? []).slice(0, 64).flatMap(channelRow));
     part("dl").replaceChildren(...figures(node, now));
-    part("figure").hidden = node.mics.length !== 3;
-    if (node.mics.length === 3) drawTau(part("canvas"), node, now);
+    part(".events").hidden = !node.events.length;
+    part("ol").replaceChildren(...node.events.slice(0, EVENTS_LISTED).map(eventRow));
+    part("figure").hidden = node.mics.length !== 3 || Boolean(node.status.nodes);
+    if (!part("figure").hidden) drawTau(part("canvas"), node, now);
   }
 }

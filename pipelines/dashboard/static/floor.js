@@ -1,7 +1,7 @@
 // The floor plan.
 
 import { colour, disc, prepare, ticks, trace } from "./canvas.js";
-import { centroid, FADE, TRAIL } from "./store.js";
+import { centroid, EVENT_FADE, FADE, TRAIL } from "./store.js";
 
 const SIGMAS_95 = Math.sqrt(5.991);
 const WEDGE_FADE = 1.5;
@@ -14,7 +14,8 @@ export function drawFloor(view, store, now, showHeat) {
   for (const node of nodes) drawRegion(pen, view, node.region);
   drawGrid(pen, view);
   if (showHeat) drawHeat(pen, view, store);
-  for (const node of nodes) drawFixes(pen, view, node.events, now);
+  for (const node of nodes) drawFixes(pen, view, node.fixes, now);
+  for (const node of nodes) drawEvents(pen, view, node.events, now);
   for (const node of nodes) drawMics(pen, view, node, nodes.length > 1);
   for (const node of nodes) for (const track of node.tracks.values()) drawTrack(pen, view, node, track, now);
 }
@@ -64,10 +65,10 @@ function drawHeat(pen, view, { heat, heatCell }) {
   pen.globalAlpha = 1;
 }
 
-function drawFixes(pen, view, events, now) {
+function drawFixes(pen, view, fixes, now) {
   const inks = Object.fromEntries(["fix", "twin", "wedge"].map((name) => [name, colour(name)]));
   let outlined = -Infinity;
-  for (const fix of events) {
+  for (const fix of fixes) {
     if (fix.type === "rejected") continue;
     const [age, answers] = [now - fix.at, [fix, ...fix.alternatives]];
     // Every fix gets a dot, but thirty ellipses a second would hide one another.
@@ -84,6 +85,19 @@ function drawFixes(pen, view, events, now) {
         if (outline && answer.cov) drawEllipse(pen, view, answer, fix.trusted);
       }
     }
+  }
+  pen.globalAlpha = 1;
+}
+
+function drawEvents(pen, view, events, now) {
+  Object.assign(pen, { strokeStyle: colour("event"), fillStyle: colour("event"), lineWidth: 1.6 });
+  for (const { x, y, seq, at } of events) {
+    if (x === null) continue;
+    const [across, down] = view.toPixels([x, y]);
+    pen.globalAlpha = Math.max(1 - (now - at) / EVENT_FADE, 0);
+    trace(pen, [[0, -8], [8, 0], [0, 8], [-8, 0]].map(([dx, dy]) => [across + dx, down + dy])).closePath();
+    pen.stroke();
+    pen.fillText(seq + 1, across + 15, down + 13);
   }
   pen.globalAlpha = 1;
 }
@@ -111,6 +125,12 @@ function wedge(pen, view, origin, { bearing, bearing_std: spread }) {
 
 function drawMics(pen, view, { name, mics, status }, named) {
   if (!mics.length) return;
+  // A fuser lists the middles of its nodes, which draw their own microphones if they are heard too.
+  if (status.nodes) {
+    pen.fillStyle = colour("ink");
+    for (const mic of mics) disc(pen, view.toPixels(mic), 4).fill();
+    return;
+  }
   const [centre, places] = [view.toPixels(centroid(mics)), mics.map((mic) => view.toPixels(mic))];
   const size = Math.max(...places.map(([x, y]) => Math.hypot(x - centre[0], y - centre[1])));
   // A small board's labels move outwards until they are clear of each other.

@@ -2,9 +2,11 @@
 
 export const FADE = 8;
 export const TRAIL = 12;
+export const EVENT_FADE = 120;
 export const RATE_WINDOW = 5;
 const TRACK_TIMEOUT = 4;
 const MOST_KEPT = 1500;
+const MOST_EVENTS = 30;
 const MOST_HEAT_CELLS = 20000;
 
 const isPoint = (point) => Array.isArray(point) && point.length >= 2;
@@ -19,7 +21,7 @@ export class Store {
     this.malformed = news.malformed;
     const nodes = new Map();
     for (const { name, age, lost, status } of news.nodes) {
-      const node = this.nodes.get(name) ?? { name, events: [], tracks: new Map(), sound: -Infinity };
+      const node = this.nodes.get(name) ?? { name, fixes: [], events: [], tracks: new Map(), sound: -Infinity };
       const mics = status?.mics.every(isPoint) ? status.mics : [];
       nodes.set(name, Object.assign(node, { heard: now - age, lost, status, mics, region: cornersOf(status?.region) }));
     }
@@ -27,10 +29,11 @@ export class Store {
     for (const message of news.messages) {
       const node = nodes.get(message.node);
       message.at = now - message.age;
-      if (node) (message.type.endsWith("track") ? this.#follow : this.#note).call(this, node, message);
+      if (node && message.type === "event") node.events = [message, ...node.events].slice(0, MOST_EVENTS);
+      else if (node) (message.type.endsWith("track") ? this.#follow : this.#note).call(this, node, message);
     }
     for (const node of nodes.values()) {
-      node.events = node.events.filter((event) => now - event.at < FADE).slice(-MOST_KEPT);
+      node.fixes = node.fixes.filter((fix) => now - fix.at < FADE).slice(-MOST_KEPT);
       for (const [id, track] of node.tracks) {
         track.trail = track.trail.filter((step) => now - step.at < TRAIL).slice(-MOST_KEPT);
         if (now - track.latest.at > TRACK_TIMEOUT) node.tracks.delete(id);
@@ -39,7 +42,7 @@ export class Store {
   }
 
   #note(node, message) {
-    node.events.push(message);
+    node.fixes.push(message);
     node.sound = message.at;
     if (message.type !== "position" || message.ambiguous) return;
     const [column, row] = [message.x, message.y].map((value) => Math.round(value / this.heatCell));

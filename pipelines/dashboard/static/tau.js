@@ -3,7 +3,7 @@
 import { colour, disc, prepare, ticks, trace } from "./canvas.js";
 import { FADE } from "./store.js";
 
-export function drawTau(canvas, { mics, events }, now) {
+export function drawTau(canvas, { mics, fixes }, now) {
   const pen = prepare(canvas);
   const size = canvas.clientWidth;
   const sides = [1, 2].map((i) => [mics[i][0] - mics[0][0], mics[i][1] - mics[0][1]]);
@@ -40,7 +40,7 @@ export function drawTau(canvas, { mics, events }, now) {
   pen.fillText("τ20 (m)", 24, 14);
 
   const [accepted, rejected] = [colour("fix"), colour("bad")];
-  for (const { type, tau, at, reason } of events) {
+  for (const { type, tau, at, reason } of fixes) {
     if (tau?.length !== 2 || tau.includes(null)) continue;
     pen.globalAlpha = Math.max(1 - (now - at) / FADE, 0);
     pen.fillStyle = type === "rejected" ? rejected : accepted;

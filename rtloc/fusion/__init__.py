@@ -1,0 +1,1 @@
+"""Positions from the messages of several nodes."""
