@@ -1,5 +1,6 @@
 """Running `rtloc` as a process of its own, and watching its time and memory. Linux only."""
 
+import os
 import re
 import subprocess
 import sys
@@ -19,13 +20,14 @@ def megabytes(process, field="VmRSS"):
 
 
 def cpu_seconds(pid):
-    """Of a process's threads and its children's, as far as they are still there."""
-    total = 0
-    for thread in Path(f"/proc/{pid}/task").glob("*"):
+    """Of a process and its children, as far as they are still there."""
+    ticks = 0
+    for stat in Path("/proc").glob("[0-9]*/stat"):
         with suppress(OSError):
-            total += int((thread / "schedstat").read_text().split()[0]) / 1e9
-            total += sum(map(cpu_seconds, (thread / "children").read_text().split()))
-    return total
+            fields = stat.read_text().rpartition(")")[2].split()
+            if str(pid) in (stat.parent.name, fields[1]):
+                ticks += int(fields[11]) + int(fields[12])
+    return ticks / os.sysconf("SC_CLK_TCK")
 
 
 def config_file(folder, tables):

@@ -21,10 +21,9 @@ class Envelope:
         self._values = np.concatenate([self._values, values], 1)[:, values.shape[1] :]
         self._end += values.shape[1] * self._hop
 
-    def before(self, channels: Array, ends: Array, hops: int) -> Array:
+    def before(self, channels: list[int], ends: list[float], hops: int) -> Array:
         """(channels, hops, 2): for each of `channels`, the hops up to its own sample in `ends`."""
-        firsts = self._values.shape[1] - hops + np.rint((ends - self._end) / self._hop).astype(int)
-        rows = zip(
-            channels.tolist(), firsts.clip(0, self._values.shape[1] - hops).tolist(), strict=True
-        )
+        last = self._values.shape[1] - hops
+        firsts = (min(max(last + round((end - self._end) / self._hop), 0), last) for end in ends)
+        rows = zip(channels, firsts, strict=True)
         return np.array([self._values[channel, first : first + hops] for channel, first in rows])

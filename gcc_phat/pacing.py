@@ -23,7 +23,8 @@ class Pacing:
     def runs(self, audio: Array) -> list[int]:
         """Take whole steps (channels, steps · step), and give the lengths of the runs that end."""
         sizes, runs = abs(audio).max(0).reshape(-1, self._step), []
-        for peak, at in zip(sizes.max(1).tolist(), sizes.argmax(1).tolist(), strict=True):
+        for step, at in enumerate(sizes.argmax(1).tolist()):
+            peak = sizes.item(step, at)
             is_sudden = peak > SUDDEN * self._recent
             self.waiting += 1
             if is_sudden or self._is_crossing or self.waiting == self._most:

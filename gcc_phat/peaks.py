@@ -12,6 +12,6 @@ def interpolate(left: Array, top: Array, right: Array) -> tuple[Array, Array]:
     a deviation of 1 / (z·ω) lags. A curve with no peak there gets a variance of several lags.
     """
     height = np.maximum(top, 0.5)
-    omega = np.arccos(np.clip((left + right) / (2 * height), -0.5, 0.99))
+    omega = np.arccos(((left + right) / (2 * height)).clip(-0.5, 0.99))
     offset = np.arctan((right - left) / (2 * height * np.sin(omega))) / omega
     return offset.clip(-1, 1), 1 / (height * omega) ** 2

@@ -7,7 +7,6 @@ from os import PathLike
 from statistics import fmean
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gcc_phat.correlation import Correlator, Curves
@@ -24,7 +23,7 @@ from rtloc.messages.fields import Estimate, estimates_of
 from rtloc.messages.outbox import Outbox
 from rtloc.messages.types import Fields, Message
 from rtloc.messages.wire import typed
-from rtloc.search.findings import Findings, Sound
+from rtloc.search.findings import Sound
 from rtloc.search.layout import Layout
 from rtloc.search.model import load_model
 from rtloc.search.search import Search
@@ -45,6 +44,7 @@ class Node:
     The same audio gives the same estimates however it is cut. Use a node from one thread at a time.
     Warnings go to the logger "rtloc". Only `push` and `finish` are public.
 
+    >>> import numpy as np
     >>> node = Node({"array": {"mics": [[0, 0], [2, 0], [2, 2]]}}, 16000)
     >>> [message.state for message in node.push(np.zeros((16000, 3))) + node.finish()]
     ['running', 'stopped']
@@ -81,10 +81,13 @@ class Node:
 
     def _hear(self, runs: Iterable[Curves | None]) -> None:
         """Curves to delays, delays to positions, and positions to tracks and messages."""
-        findings = Findings()
+        found = []
         for curves in filter(None, runs):
             self.health.hear(curves)
-            findings += self._search(curves)
+            found.append(self._search(curves))
+        if not found:
+            return
+        findings = sum(found[1:], found[0])
         estimates = []
         if measured := findings.measured:
             fixes = self._solver.locate(measured).distrusting(self.health.drifted)
@@ -123,15 +126,11 @@ class Node:
         while len(rest):
             audio = self._second.fill(rest)
             rest, self._position = rest[audio.shape[1] :], self._position + audio.shape[1]
-            if audio.shape[1] > (batch := self._search.layout.batch):
-                self._hear(
-                    map(
-                        self._correlator.push,
-                        np.split(audio, range(batch, audio.shape[1], batch), 1),
-                    )
-                )
-            elif curves := self._correlator.push(audio):
-                self._hear([curves])
+            batch = self._search.layout.batch
+            self._hear(
+                self._correlator.push(audio[:, at : at + batch])
+                for at in range(0, audio.shape[1], batch)
+            )
             if self._second.is_full:
                 self._examine()
                 self._post_status("running")
@@ -175,6 +174,7 @@ class Node:
         self._dropped += position - self._position
         self._position = position
         self._correlator.skip_to(position)
+        self._outbox.advance(self._seconds(self._correlator.done))
 
     def _seconds(self, sample: float) -> float:
         return min(sample, self._position) / self._rate
@@ -222,6 +222,7 @@ def _warn(findings: list[str]) -> None:
 def locate_audio(samples: ArrayLike, sample_rate: float, config: ConfigLike) -> list[Message]:
     """All the messages that a `Node` gives for a whole recording, (samples, channels).
 
+    >>> import numpy as np
     >>> noise = np.random.default_rng(0).normal(0, 0.1, 16000)
     >>> audio = np.stack([np.roll(noise, lag) for lag in (46, 73, 103)], 1)
     >>> tables = {"array": {"mics": [[0, 0], [2, 0], [2, 2]]}}

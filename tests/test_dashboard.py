@@ -57,17 +57,18 @@ def test_a_nodes_positions_are_drawn_in_the_right_place(
     served, page, spawn, office, endpoint, tmp_path
 ):
     page.goto(served.url)
-    expect(page.solver("#notice")).to_contain_text("Waiting")
+    expect(page.locator("#notice")).to_contain_text("Waiting")
     name = "<img src=x onerror=alert(1)>"
     config = write_config(
         tmp_path / "c.toml", office.tables(tracking={"enabled": False}) | {"name": name}
     )
     replay = ("replay", office.wav, "-c", config, "--publish", endpoint, "--wait-for", 1)
     spawn(*replay)
-    expect(page.solver(".state")).to_have_text("stopped")
+    expect(page.locator(".state")).to_have_text("stopped")
     page.click("#pause")
-    expect(page.solver(".name")).to_have_text(name)
-    expect(page.solver("figure canvas")).to_be_visible()
+    expect(page.locator(".name")).to_have_text(name)
+    expect(page.locator("figure canvas")).to_be_visible()
+    expect(page.locator(".events li").first).to_be_visible()
 
     width, height, pixels = page.evaluate(COLOURED_PIXELS)
     scale = min((width - 92) / SIZE[0], (height - 92) / SIZE[1])
@@ -81,9 +82,9 @@ def test_a_nodes_positions_are_drawn_in_the_right_place(
 
     page.click("#pause")
     restarted = spawn(*replay, "--realtime")
-    expect(page.solver(".state")).to_have_text("live")
+    expect(page.locator(".state")).to_have_text("live")
     restarted.kill()
-    expect(page.solver("#notice")).to_contain_text("gone")
+    expect(page.locator("#notice")).to_contain_text("gone")
 
 
 def test_the_demo_serves_bearings_and_the_page_can_be_handled_on_a_phone(spawn, endpoint, page):
@@ -94,8 +95,9 @@ def test_the_demo_serves_bearings_and_the_page_can_be_handled_on_a_phone(spawn, 
     assert f"http://127.0.0.1:{port}/" in node.stderr.readline()
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(f"http://127.0.0.1:{port}/")
-    expect(page.solver(".channels")).to_contain_text("ch 4")
-    expect(page.solver(".state")).to_have_text("live")
+    expect(page.locator(".channels")).to_contain_text("ch 4")
+    expect(page.locator("article")).to_contain_text("Elevation")
+    expect(page.locator(".state")).to_have_text("live")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
     x, _, scale = page.evaluate(VIEW)
@@ -108,7 +110,7 @@ def test_the_demo_serves_bearings_and_the_page_can_be_handled_on_a_phone(spawn, 
     until(lambda: page.evaluate(VIEW)[2] > 1.2 * scale)
     page.click("#heat")
     page.click("#theme")
-    expect(page.solver("html")).to_have_attribute("data-theme", "dark")
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
     page.close()
 
 
@@ -129,8 +131,8 @@ def test_junk_and_losses_are_counted_and_a_slow_tab_gets_the_newest(served, page
         publisher.wait_for(1)
         publisher.send([note(0), note(type="position"), *(note(seq) for seq in range(8, 2000))])
     page.goto(served.url)
-    expect(page.solver("#malformed")).to_contain_text("1")
-    expect(page.solver("dl")).to_contain_text("Lost messages7")
+    expect(page.locator("#malformed")).to_contain_text("1")
+    expect(page.locator("dl")).to_contain_text("Lost messages7")
 
     def fetched():
         return [m["seq"] for m in page.request.get(served.url + "feed").json()["messages"]]

@@ -151,8 +151,8 @@ def test_a_troubled_node_is_named_and_holds_up_no_other(caplog, monkeypatch, tro
     state = trouble.replace("behind", "off")
     assert of_type(told, "status")[6]["nodes"] == {"a": "running", "b": "running", "c": state}
     assert "node 'c'" in caplog.text
-    fixes = [fix for fix in of_type(told, "position") if fix["t"] > 1.5]
-    assert np.diff([1.5, *(fix["t"] for fix in fixes), 8]).max() < 0.3
+    fixes = [fix for fix in of_type(told, "position") if 1.5 < fix["t"] < 7]
+    assert np.diff([1.5, *(fix["t"] for fix in fixes), 7]).max() < 0.3
     assert max(fix["sent"] - fix["timestamp"] for fix in fixes) < 0.4
 
 

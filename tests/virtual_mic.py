@@ -16,9 +16,13 @@ from pathlib import Path
 
 NAME = "virtualmic"
 PACKAGES = "pulseaudio pulseaudio-utils libasound2-plugins libportaudio2"
-CHANNELS = ("front-left", "front-right", *(f"aux{number}" for number in range(30)))
-"""What the plugin calls them, unless there are four."""
-QUAD = ("front-left", "front-right", "rear-left", "rear-right")
+SPEAKERS = "front-left front-right rear-left rear-right front-center lfe side-left side-right"
+
+
+def channel_names(count):
+    """As the plugin calls them, since PulseAudio routes by name."""
+    named = SPEAKERS.split()[: count - (count in (3, 7))]
+    return ",".join([*named, *(f"aux{number}" for number in range(count - len(named)))])
 
 
 def is_possible():
@@ -37,7 +41,7 @@ class VirtualMic:
         self._folder = folder = Path(tempfile.mkdtemp(prefix="mic"))  # A socket's path is short.
         self._processes = []
         count = audio.shape[1]
-        names = ",".join(QUAD if count == 4 else CHANNELS[:count])
+        names = channel_names(count)
         self.address = f"unix:{folder}/socket"
         self.format = ["--raw", "--format=float32le", f"--rate={rate}", f"--channels={count}"]
         self.format.append(f"--channel-map={names}")

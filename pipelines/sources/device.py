@@ -5,6 +5,8 @@ import subprocess
 import sys
 import threading
 from collections import deque
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from pipelines.sources import portaudio_worker
@@ -32,7 +34,7 @@ class Device:
         self.reply: dict[str, Any] | None = None
         self.ended = False
         self._packets: deque[Packet] = deque(maxlen=QUEUE_BLOCKS)
-        self._news = threading.Event()
+        self._news: SimpleQueue[None] = SimpleQueue()  # It wakes more cheaply than an Event.
         self._process = subprocess.Popen(
             [
                 sys.executable,
@@ -51,19 +53,23 @@ class Device:
         with self._process.stdout as pipe:
             line = pipe.readline()
             self.reply = json.loads(line) if line.endswith(b"\n") else {"fault": "crashed"}
-            self._news.set()
+            self._wake()
             while len(header := pipe.read(PACKET.size)) == PACKET.size:
                 start, arrival, overflow, size = PACKET.unpack(header)
                 if len(data := pipe.read(size)) == size:
                     self._packets.append(Packet(start, arrival, overflow, data))
-                    self._news.set()
+                    self._wake()
         self.ended = True
-        self._news.set()
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._news.empty():
+            self._news.put(None)
 
     def wait(self, seconds: float) -> None:
         """Until there is a reply, audio or the end."""
-        self._news.wait(seconds)
-        self._news.clear()
+        with suppress(Empty):
+            self._news.get(timeout=seconds)
 
     def take(self) -> list[Packet]:
         return [self._packets.popleft() for _ in range(len(self._packets))]

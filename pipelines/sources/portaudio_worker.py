@@ -13,7 +13,8 @@ import struct
 import sys
 import threading
 import time
-from collections import deque
+from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 PACKET = struct.Struct("<qd?I")
@@ -92,17 +93,18 @@ def _capture(sounddevice: Any, name: str | None, channels: int, rate: float | No
         rates = [r for r in USUAL_RATES if _accepts(sounddevice, index, channels, r)]
         return _say(fault="rate" if rates else "busy", device=device, rates=rates)
 
-    queue: deque[bytes] = deque(maxlen=QUEUE_BLOCKS)
-    ready, count = threading.Event(), 0
+    queue: SimpleQueue[bytes] = SimpleQueue()
+    count = 0
 
     def callback(data: Any, frames: int, _: object, status: Any) -> None:
         nonlocal count
         samples = bytes(data)
-        queue.append(
-            PACKET.pack(count, time.monotonic(), status.input_overflow, len(samples)) + samples
-        )
+        header = PACKET.pack(count, time.monotonic(), status.input_overflow, len(samples))
         count += frames
-        ready.set()
+        with suppress(Empty):
+            while queue.qsize() >= QUEUE_BLOCKS:
+                queue.get_nowait()
+        queue.put(header + samples)
 
     stream = sounddevice.RawInputStream(
         device=index,
@@ -115,12 +117,9 @@ def _capture(sounddevice: Any, name: str | None, channels: int, rate: float | No
     )
     stream.start()
     _say(device=device, rate=stream.samplerate)
-    while ready.wait():
-        ready.clear()
-        while queue:
-            sys.stdout.buffer.write(queue.popleft())
+    while True:
+        sys.stdout.buffer.write(queue.get())
         sys.stdout.buffer.flush()
-    return None
 
 
 def _die_with_parent() -> None:

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from rtloc.arrays import Floats, Mask, as_points, inverse
+from rtloc.arrays import TINY, Floats, Mask, as_points, inverse
 from rtloc.fusion.clues import Clue
 from rtloc.fusion.members import Room
 from rtloc.paper.gate import critical_value
@@ -29,6 +29,8 @@ NEAREST, VAGUEST = 0.15, 0.35
 """Metres from a board; and the RMS error as a share of the range, beyond which there is none."""
 ELEVATION_BIAS, ELEVATION_STRAY = np.radians(5), 0.2
 """Echoes off the table and the ceiling shift an elevation by about this, and spoil this share."""
+MOST_PLACES = 10
+SETS = np.array(np.arange(2**MOST_PLACES)[:, None] >> np.arange(MOST_PLACES) & 1, np.float32)
 
 
 @dataclass(frozen=True)
@@ -165,11 +167,16 @@ def _joined(options: _Options, pairs: Mask, xy: Floats, cov: Floats) -> tuple[Ma
 
 
 def _marginals(weights: Floats, uses: Mask) -> Floats:
-    """The probability of each place, when no two may use the same clue: belief propagation."""
-    claims: Floats = np.where(uses, 1.0, 0)
-    for _ in range(8):
-        rivals = np.where(uses, 1 + claims.sum(0) - claims, 1)
-        odds = weights / rivals.prod(1)
-        claims = np.sqrt(claims * odds[:, None] * rivals)
-    probability: Floats = odds / (1 + odds)
+    """The probability of each place, over all sets of places in which no two use the same clue.
+
+    Only those places count that are least outdone by a rival.
+    """
+    logs, rivals = np.log(weights + TINY), uses @ uses.T
+    lead = logs - np.where(rivals, logs, 0).max(1)
+    best = np.lexsort((-logs, -lead))[:MOST_PLACES]
+    sets = SETS[: 2 ** len(best), : len(best)]
+    allowed = sets[np.vecdot(sets @ np.tril(rivals[best][:, best], -1), sets) == 0]
+    scores = allowed @ logs[best]
+    chances, probability = np.exp(scores - scores.max()), np.zeros(len(weights))
+    probability[best] = chances @ allowed / chances.sum()
     return probability

@@ -23,10 +23,8 @@ def positions_in(room: Room, fresh: list[Clue], now: float) -> list[tuple[float,
     relayed = {name for clue in clues for name in clue.sources if name != clue.node}
     clues = [clue for clue in clues if clue.node not in relayed]
     unused = [clue for clue in clues if any(clue is new for new in fresh)]
-    agreed, found = (
-        [c for c in crossings(clues, now, room) if c.probability > LEAST_PROBABILITY],
-        [],
-    )
+    agreed = [c for c in crossings(clues, now, room) if c.probability > LEAST_PROBABILITY]
+    found = []
     for crossing in agreed:
         if own := [new for new in unused if any(new is clue for clue in crossing.clues)]:
             unused = [new for new in unused if not any(new is clue for clue in own)]
@@ -78,31 +76,21 @@ def _fused(crossing: Crossing, room: Room) -> Fields:
 
 def _height(crossing: Crossing, room: Room) -> Fields:
     """The nodes' heights and elevations, and the range of heights as one more measurement."""
-    heights = (
-        [(sum(room.height) / 2, (room.height[1] - room.height[0]) / 12**0.5)] if room.height else []
-    )
+    heights = []
+    if room.height:
+        low, high = room.height
+        heights.append(((low + high) / 2, (high - low) / 12**0.5))
     for clue in crossing.clues:
         told = clue.message
-        if (
-            clue.places
-            and (place := min(clue.places, key=lambda p: dist((p["x"], p["y"]), crossing.xy))).get(
-                "z"
-            )
-            is not None
-        ):
+        place = min(clue.places, key=lambda p: dist((p["x"], p["y"]), crossing.xy), default={})
+        if place.get("z") is not None:
             heights.append((place["z"], place["z_std"] or 0))
         elif told.get("elevation") is not None and clue.node in room.heights:
-            away, slope = (
-                dist(crossing.xy, room.middles[clue.node][:2]),
-                tan(radians(told["elevation"])),
-            )
+            away = dist(crossing.xy, room.middles[clue.node][:2])
+            slope = tan(radians(told["elevation"]))
             std = hypot(radians(told["elevation_std"] or 0), ELEVATION_BIAS) * away * (1 + slope**2)
-            heights.append(
-                (
-                    room.heights[clue.node] + away * slope,
-                    hypot(std, slope * crossing.cov.trace() ** 0.5),
-                )
-            )
+            std = hypot(std, slope * crossing.cov.trace() ** 0.5)
+            heights.append((room.heights[clue.node] + away * slope, std))
     if not heights:
         return {"z": None, "z_std": None}
     z, std = np.array(heights).T

@@ -116,8 +116,8 @@ def _direction_answer(solution: Fields) -> Answer:
     total, noise = abs(solution["bearing_variance"]), abs(solution["bearing_noise"])
     return Answer(
         np.array([solution["bearing"], degrees(elevation)]),
-        np.diag([noise, doubt / 2]) * SQUARE_DEGREES,
-        np.diag([abs(total - noise), doubt / 2]) * SQUARE_DEGREES,
+        np.array([[noise, 0], [0, doubt / 2]]) * SQUARE_DEGREES,
+        np.array([[abs(total - noise), 0], [0, doubt / 2]]) * SQUARE_DEGREES,
     )
 
 

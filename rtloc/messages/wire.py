@@ -92,9 +92,9 @@ def _reader(kind: Any) -> Reader:
             )
 
         return read_fields
-    return lambda value: (
-        value if type(value) is kind else _only(int if kind is float else kind, value)
-    )
+    if kind is float:
+        return lambda value: float(value) if isinstance(value, float) else _only(int, value)
+    return lambda value: _only(kind, value)
 
 
 def _only(kind: type, value: Any) -> Any:

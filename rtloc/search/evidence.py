@@ -1,6 +1,7 @@
 """What speaks for and against each proposal, as numbers that mean the same for any array."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -171,15 +172,8 @@ def _kin(z: Floats, proposals: Proposals) -> Floats:
     lengths = np.sqrt(products.diagonal(0, 1, 2))
     parallel = (products > 0.97 * lengths[:, None] * lengths[..., None]) & (proposals.alike < 0.85)
     longer = lengths[:, None] > lengths[..., None]
-    kinds = np.stack(
-        [
-            earlier & ~later & related,
-            later & ~earlier & related,
-            parallel & longer,
-            parallel & ~longer,
-        ],
-        2,
-    )
+    shifted = earlier & ~later & related, later & ~earlier & related
+    kinds = np.array([*shifted, parallel & longer, parallel & ~longer]).transpose(1, 2, 0, 3)
     height = np.maximum(z.take(PROPOSING, 1).sum(-1) / z.shape[-1], 1)
     best = (kinds[:, :, :, None] * height[:, None, None]).max(-1)
     features: Floats = np.minimum(best / height.mT[:, :, None], 2).reshape(*best.shape[:2], -1)
@@ -205,7 +199,6 @@ def _context(
     misfit = np.sort(abs(gap - (gap[..., None, :] @ tangents @ tangents.mT)[..., 0, :]) * heard)
     misfit /= layout.survey_std + 0.5
     spread, aperture = abs(proposals.lags).max(-1), solver.geometry.aperture / layout.lag
-    unknowns = 3 + (solver.geometry.half_range > 0 and solver.gives_range)
     own = (
         np.log1p(misfit[..., mics // 2]),
         np.log1p(misfit[..., -1]),
@@ -213,22 +206,31 @@ def _context(
         count / mics,
         np.log1p(np.minimum(spread, 30)),
         np.minimum(spread / aperture, 1.5),
-        np.log(np.clip(grid.nearest[cells], 0.3, 15)),
-        np.log(np.clip(grid.furthest[cells], 0.3, 15)),
-        np.minimum(grid.border[cells], 2),
-        np.log(np.clip(grid.dilution[cells], 0.003, 1)),
     )
-    of_array = (
+    level = np.minimum(np.maximum(curves.power[:, :1] / curves.power[:, 1:], 1e-3), 30)
+    of_run = np.log(np.concatenate([curves.onset + 1e-4, level], 1))
+    features = np.empty((*cells.shape, len(CONTEXT)), np.float32)
+    features[..., : len(own)] = np.array(own).transpose(1, 2, 0)
+    features[..., len(own) : -of_run.shape[1]] = _setting(layout, grid)[cells]
+    features[..., -of_run.shape[1] :] = of_run[:, None]
+    return features
+
+
+@lru_cache(maxsize=8)
+def _setting(layout: Layout, grid: Grid) -> Floats:
+    """(cells, features): the part of the context that is the same in every run."""
+    mics, solver = len(layout.mics), layout.solver
+    unknowns = 3 + (solver.geometry.half_range > 0 and solver.gives_range)
+    columns = (
+        np.log(grid.nearest.clip(0.3, 15)),
+        np.log(grid.furthest.clip(0.3, 15)),
+        np.minimum(grid.border, 2),
+        np.log(grid.dilution.clip(0.003, 1)),
         min(grid.mics_border, 2),
         np.log(min(mics, 12)),
         np.clip(mics - unknowns, -1, 3),
-        np.log(np.clip(aperture, 2, 2000)),
+        np.log(np.clip(solver.geometry.aperture / layout.lag, 2, 2000)),
         np.log(min(grid.window, 40)),
         solver.gives_range,
     )
-    level = (curves.power[:, :1] / curves.power[:, 1:]).clip(1e-3, 30)
-    features = np.empty((*cells.shape, len(CONTEXT)), np.float32)
-    features[..., : len(own)] = np.array(own).transpose(1, 2, 0)
-    features[..., len(own) : -7] = of_array
-    features[..., -7:] = np.log(np.hstack([curves.onset + 1e-4, level]))[:, None]
-    return features
+    return np.stack(np.broadcast_arrays(*columns), 1, dtype=np.float32)

@@ -33,11 +33,8 @@ class Sound(NamedTuple):
 def sounds_of(
     curves: Curves, runs: Indices, confidence: ArrayLike, doubt: ArrayLike
 ) -> list[Sound]:
-    columns = (
-        curves.times[runs],
-        curves.bounds[runs],
-        *np.broadcast_arrays(confidence, doubt, runs)[:2],
-    )
+    told = (np.full(len(runs), value) for value in (confidence, doubt))
+    columns = curves.times[runs], curves.bounds[runs], *told
     return list(map(Sound, *(column.tolist() for column in columns)))
 
 

@@ -22,7 +22,7 @@ HORIZON = 50.0
 """In apertures: a wavefront from further away is flat."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid:
     """The first cell of every neighbourhood, then the second of each, and so on."""
 

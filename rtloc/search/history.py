@@ -80,7 +80,7 @@ class History:
         logits, runs = np.where(proposals.is_new, logits, -12).clip(-12, 12), np.arange(len(times))
         first = logits.argmax(1)
         apart = np.where(proposals.alike[runs, first] < 0.3, logits, -12)
-        runs, is_second = np.stack([logits.max(1) > -5, apart.max(1) > -3], 1).nonzero()
+        runs, is_second = np.array([logits.max(1) > -5, apart.max(1) > -3]).T.nonzero()
         picked = runs, np.where(is_second, apart.argmax(1)[runs], first[runs])
 
         alike, others = proposals.alike[picked], logits[runs]
@@ -88,11 +88,11 @@ class History:
         strangers = np.where(alike < 0.3, others, -12)
         lags, logit, support = proposals.lags[picked], logits[picked], evidence.support[picked]
         gap = abs(lags - proposals.lags[runs, strangers.argmax(1)]).max(1) / self._longest_walk
-        belief = np.clip(support[:, None] / 4 - [0, 1], 0, 1) / (1 + np.exp(-logit[:, None]))
+        belief = (support[:, None] / 4 - [0, 1]).clip(0, 1) / (1 + np.exp(-logit[:, None]))
         past = self._recall(times[runs] / self._step, lags[:, self._pairs], belief)
         columns = logit / 4, kin / 4, strangers.max(1) / 4, np.log(gap.clip(0.02, 2)), is_second
         rivals = np.array(columns, np.float32).T
-        features = np.hstack([evidence.features[picked], rivals, past])
+        features = np.concatenate([evidence.features[picked], rivals, past], 1)
         heard, contested = evidence.heard[picked], kin > logit - 3
         return Leaders(*picked, lags, heard, support, is_second > 0, contested, features)
 
@@ -110,9 +110,9 @@ class History:
         walked = likeness(gaps, self._width + walk)
         here, nearby, (belief, sharp) = alike**4, walked**4, self._belief.T
         kin, walking_kin = (6.75 * share * (1 - share) ** 2 for share in (alike, walked))
-        kinds = np.stack([here, nearby, kin, (1 - alike) ** 4, here, nearby - here, walking_kin], 1)
-        kinds[:, :4] *= belief
-        kinds[:, 4:] *= sharp
+        kinds = np.array([here, nearby, kin, (1 - alike) ** 4, here, nearby - here, walking_kin])
+        kinds[:4] *= belief
+        kinds[4:] *= sharp
 
         trail, anywhere = nearby * sharp * weight[..., 0], sharp * weight[..., 1]
         moved = np.log1p(np.vecdot(trail, abs(gaps).max(-1, initial=0)) / (trail.sum(1) + 0.01))
@@ -123,5 +123,6 @@ class History:
         self._when, self._lags, self._belief, self._moved = (
             a[recent] for a in (self._when, self._lags, self._belief, self._moved)
         )
-        sums = np.log1p(3 * kinds @ weight).reshape(len(lags), len(PAST) * len(SPANS))
-        return np.column_stack([sums, moved, unrest])
+        sums = np.log1p(3 * kinds.swapaxes(0, 1) @ weight)
+        sums = sums.reshape(len(lags), len(PAST) * len(SPANS))
+        return np.concatenate([sums, moved[:, None], unrest[:, None]], 1)

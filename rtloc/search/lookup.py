@@ -1,5 +1,7 @@
 """Reading correlation curves at the lags of many sets of arrivals at once."""
 
+from functools import cache
+
 import numpy as np
 
 from rtloc.arrays import Floats, Indices
@@ -38,5 +40,11 @@ def profiles_of(windows: Floats, layout: Layout) -> Floats:
 def likeness(gaps: Floats, width: Floats | float) -> Floats:
     """About the share of pairs (the last axis) in which two sets of lags have the same peak."""
     closeness = np.maximum(1 - (gaps / width) ** 2, 0)
-    share: Floats = closeness @ np.full(gaps.shape[-1], 1 / gaps.shape[-1], np.float32)
+    share: Floats = closeness @ _averaging(gaps.shape[-1])
     return share
+
+
+@cache
+def _averaging(count: int) -> Floats:
+    """A product with it is much quicker than a mean over a short last axis."""
+    return np.full(count, 1 / count, np.float32)

@@ -14,6 +14,7 @@ PROPOSING = [SHORT, LONG]
 """One memory finds what is new or moving, and the other what is faint."""
 CLIMBED, KEPT = 16, 4
 """For each of them: the neighbourhoods whose peaks are sought, and the proposals that result."""
+EARLIER = np.tri(KEPT * len(PROPOSING), k=-1, dtype=bool)
 PEAK_WIDTH = 2.5
 """Lags between a peak and its foot."""
 
@@ -45,12 +46,12 @@ def propose(z: Floats, layout: Layout, grid: Grid) -> Proposals:
     repeats = same @ np.ones(lags.shape[-1], np.float32) > 0.7 * lags.shape[-1]
     outdone = (repeats & (rank[..., None] < rank[..., None, :])).any(-1)
     runs = np.arange(len(z))[:, None]
-    best = np.argsort(np.where(outdone, np.inf, -rank))[..., :KEPT].reshape(len(z), -1)
+    best = np.where(outdone, np.inf, -rank).argsort()[..., :KEPT].reshape(len(z), -1)
     kept = runs, np.arange(len(PROPOSING)).repeat(KEPT), best
 
     lags = lags[kept]
     alike = likeness(lags[:, :, None] - lags[:, None], PEAK_WIDTH)
-    is_new = ~outdone[kept] & ~np.tril(alike > 0.85, -1).any(-1)
+    is_new = ~outdone[kept] & ~((alike > 0.85) & EARLIER).any(-1)
     return Proposals(arrivals[kept], lags, cells[kept], alike, is_new)
 
 
@@ -65,7 +66,7 @@ def _best_cells(curves: Floats, grid: Grid) -> Indices:
     np.sqrt(widened, out=votes[grid.window : -grid.window])
     response = grid.summing @ votes.reshape(-1, grid.summing.shape[1]).T
     grouped = response.reshape(grid.neighbourhood, -1, response.shape[1])
-    best = np.argpartition(grouped.max(0).T, -CLIMBED)[:, -CLIMBED:]
+    best = grouped.max(0).T.argpartition(-CLIMBED)[:, -CLIMBED:]
     within = grouped[:, best, np.arange(len(best))[:, None]].argmax(0)
     cells: Indices = (within * grouped.shape[1] + best).reshape(*curves.shape[:2], -1)
     return cells
@@ -91,4 +92,4 @@ def climb(curves: Floats, arrivals: Floats, window: int, layout: Layout) -> tupl
     arrivals, _ = best_of((peaks.reshape(-1, peaks.shape[-1]) @ layout.stars).swapaxes(0, 1))
     profiles = profiles_of(z_around(curves, layout.lags_of(arrivals), window), layout)
     moved = arrivals + (profiles.argmax(-1) - window).astype(np.float32)
-    return best_of(np.stack([arrivals, moved], -2).reshape(-1, 2, mics))
+    return best_of(np.concatenate([arrivals, moved], -1).reshape(-1, 2, mics))

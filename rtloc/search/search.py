@@ -47,7 +47,9 @@ class Search:
             return self._doubted(curves, is_plain(curves), leaders, np.zeros(0, bool))
         peaks = read_peaks(curves.z[leaders.runs], leaders.lags[:, None, None])
         lags, variances = (part[:, :, 0] for part in peaks)
-        features = np.hstack([leaders.features, agreement(lags, variances, leaders.heard, layout)])
+        features = np.concatenate(
+            [leaders.features, agreement(lags, variances, leaders.heard, layout)], 1
+        )
         confidence = expit(model.confidence(features)[:, 0].astype(float))
 
         sure, found = confidence >= self._least_confidence, Findings()

@@ -21,7 +21,7 @@ def in_region(found: Solutions, geometry: Geometry, region: Region) -> Mask:
     outward = found.x / distance
     sigma = np.sqrt(quadratic_form(found.cov, outward))
     # A plane wave has no covariance: any range fits it.
-    nearest = np.nan_to_num(distance / (1 + REACH_SIGMAS * sigma / distance))
+    nearest = np.fmax(distance / (1 + REACH_SIGMAS * sigma / distance), 0)
     reachable = (region.reach(outward) > nearest) & (distance > geometry.aperture)
     either: Mask = inside | (reachable & ~found.ranged)
     return either

@@ -185,7 +185,7 @@ def _mixed(geometry: Geometry, slices: Solutions, prior: Floats, microphones: In
     """The moments of slices (n, K, slices), by the law of total variance."""
     chi2 = np.where(prior > 0, slices.chi2, np.inf)
     least = chi2.min(-1)
-    excess = np.nan_to_num(chi2 - least[..., None], posinf=1e9)
+    excess = np.fmin(np.fmax(chi2 - least[..., None], 0), 1e9)
     weight = (prior + 1e-300) * np.exp(-excess / 2) * (excess < PLAUSIBLE + 0.1 * least[..., None])
     weight /= weight.sum(-1, keepdims=True)
 

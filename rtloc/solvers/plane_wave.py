@@ -47,7 +47,8 @@ class PlaneWave:
         low, high = np.array([-1, 1]) * geometry.half_range - geometry.lifts.mean()
         below = high < -1e-9 or (low < 0 and high < 1e-9 and geometry.half_range > 0)
         one_side = ELEVATIONS[ELEVATIONS < 0] if below else ELEVATIONS[ELEVATIONS > 0]
-        self._elevations = one_side if self._is_level else ELEVATIONS
+        self._elevations = angles = one_side if self._is_level else ELEVATIONS
+        self._misfit = np.array([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
 
     def fit(
         self,
@@ -89,11 +90,10 @@ class PlaneWave:
         turned = self._geometry.points * heading.conjugate()[:, None]
         # An error of the bearing moves the ranges sideways; it must not pass for elevation.
         weight = weight_of(cov + turned.imag[:, :, None] * turned.imag[:, None], used)
-        terms = np.stack([ranges, turned.real, np.broadcast_to(self._rise, ranges.shape)], 1)
-        angles = self._elevations
-        misfit = np.array([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
+        terms = np.array([ranges, turned.real, self._rise + 0 * ranges]).swapaxes(0, 1)
+        angles, misfit = self._elevations, self._misfit
         chi2 = ((terms @ weight @ terms.mT @ misfit) * misfit).sum(1)
-        likelihood = np.exp((chi2.min(1, keepdims=True) - chi2) / 2) * np.cos(angles)
+        likelihood = np.exp((chi2.min(1, keepdims=True) - chi2) / 2) * misfit[1]
         likelihood /= likelihood.sum(1, keepdims=True)
         mean = likelihood @ angles
         return mean, abs(likelihood @ angles**2 - mean**2) + (angles[1] - angles[0]) ** 2 / 12
@@ -144,7 +144,7 @@ class PlaneWave:
             x=heading * self._geometry.far,
             z=0 * each,
             chi2=chi2[:, None] * each,
-            freedom=np.broadcast_to(used.sum(1, keepdims=True) - 3, heading.shape),
+            freedom=np.full(heading.shape, used.sum(1, keepdims=True) - 3),
             model=np.full(heading.shape, -1),
             finite=never,
             ranged=never,

@@ -83,7 +83,7 @@ def describe(
         x=x,
         z=zero + z,
         chi2=chi2,
-        freedom=np.broadcast_to(microphones - 3, x.shape),
+        freedom=np.full(x.shape, microphones - 3),
         model=np.full(x.shape, -1),
         finite=finite,
         ranged=finite & has_range(geometry, x, cov),

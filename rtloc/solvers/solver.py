@@ -133,7 +133,7 @@ class Solver:
             found, used = self._in_the_plane(measured, cov, tau, tau_cov)
         if len(self.geometry) == 3 and not (self.gives_range and self.geometry.is_papers_case):
             models = self.triangle.model_of(found.x) if self.triangle and self.gives_range else 0
-            found = replace(found, model=np.broadcast_to(models, found.x.shape))
+            found = replace(found, model=np.full(found.x.shape, models))
         admissible = found.chi2 < self._critical(found.freedom)
         inside = counted = admissible
         if self.region is not None:

@@ -21,12 +21,14 @@ def spans_of(
 
     Sounds from elsewhere are out of step in these envelopes, and their mean in decibels hides them.
     """
-    plan, delays = correlator.plan, ranges[used] / speed * correlator.plan.rate
+    plan, channels = correlator.plan, used.nonzero()[0].tolist()
+    delays = (ranges[used] * (plan.rate / speed)).tolist()
     hop, own = plan.hop / plan.rate, round((run[1] - run[0]) / plan.hop)
     hops = own + round(LOOK_BACK / hop) + plan.hops
     # A sound is in the run in which it reaches the last microphone.
-    aligned = correlator.envelope.before(np.flatnonzero(used), run[1] + delays - delays.max(), hops)
-    first = (run[1] + delays.mean() - delays.max()) / plan.rate - (hops - 1) * hop
+    ends = [run[1] + delay - max(delays) for delay in delays]
+    aligned = correlator.envelope.before(channels, ends, hops)
+    first = sum(ends) / len(ends) / plan.rate - (hops - 1) * hop
     decibels = np.log10(aligned[..., 0] + 1e-20).sum(0) * (10 / len(aligned))
     noise = np.partition(decibels, hops // 10)[hops // 10] + ABOVE_NOISE
 
@@ -37,12 +39,12 @@ def spans_of(
     (pauses,) = ((loud[1:] - loud[:-1]) * hop > PAUSE).nonzero()
     bounds = list(zip(loud[[0, *(pauses + 1)]].tolist(), loud[[*pauses, -1]].tolist(), strict=True))
     spans = []
-    for begins, ends in bounds[-1:] if is_late else [b for b in bounds if b[1] >= hops - own]:
+    for begins, last in bounds[-1:] if is_late else [b for b in bounds if b[1] >= hops - own]:
         # Without a pause in sight, all that is known is that it sounded in this run.
-        start = begins if begins * hop > PAUSE else min(hops - own, ends)
-        power = aligned[:, min(max(begins, hops - own), ends) * (not is_late) : ends + 1, 1].max()
+        start = begins if begins * hop > PAUSE else min(hops - own, last)
+        power = aligned[:, min(max(begins, hops - own), last) * (not is_late) : last + 1, 1].max()
         level = round(10 * float(np.log10(power + 1e-20)), 1)
         spans.append(
-            Span(first + begins * hop, first + start * hop, first + (ends + 1) * hop, level)
+            Span(first + begins * hop, first + start * hop, first + (last + 1) * hop, level)
         )
     return spans

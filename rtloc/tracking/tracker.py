@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from math import hypot, inf, log, sqrt
 from typing import NamedTuple
 
-import numpy as np
-
-from rtloc.arrays import Floats
+from rtloc.arrays import TINY, Floats
 from rtloc.tracking.kalman import State, predict, update
 
 MOST_TRACKS = 4
@@ -38,7 +36,7 @@ class Space:
     near: float
     """A fix this close to a track is no other source, even if it is too far off to count."""
     axes: int
-    """How many leading coordinates tell sources apart. A height or an elevation may follow."""
+    """Whether the first one or two coordinates tell sources apart. A height or an elevation may follow."""
     period: float = 0.0
     """Of the first coordinate."""
 
@@ -59,9 +57,12 @@ class Space:
 
     def surprise(self, state: State, answer: "Answer") -> tuple[float, float]:
         """The squared Mahalanobis distance of an answer, and the log-determinant of its metric."""
-        gap = self.gap(answer.place, state.place)[: self.axes]
-        cov = (state.place_cov + answer.noise)[: self.axes, : self.axes]
-        return float(gap @ np.linalg.solve(cov, gap)), log(abs(np.linalg.det(cov)) + 1e-300)
+        x, y, *_ = self.gap(answer.place, state.place).tolist()
+        (xx, xy, *_), (_, yy, *_), *_ = (state.place_cov + answer.noise).tolist()
+        if self.axes == 1:
+            y, xy, yy = 0, 0, 1
+        determinant = abs(xx * yy - xy * xy) + TINY
+        return (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant, log(determinant)
 
     def agitation(self, *, moving: bool) -> float:
         """A walker can reach or turn its speed within a second; one who stands only sways."""

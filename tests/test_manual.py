@@ -1,0 +1,98 @@
+"""The manual's commands and examples run, and its links lead somewhere."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import soundfile
+import typer.main
+
+from pipelines.cli.main import app
+from pipelines.sinks.logs import json_lines
+from rtloc.config.files import load_config
+from tests.boards import Board
+from tests.conftest import write_config
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+NEEDS_MORE = re.compile(r"rtloc (live|devices|check --|listen|dashboard)|--dashboard|tcp://")
+"""A sound card, another process or Ctrl-C. Of these commands, only the flags are checked."""
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    return [line for line in lines if re.match(r"(cat \S+ \| )?rtloc ", line)]
+
+
+def provide(command, office, rtloc):
+    """The files that a command takes the reader to have."""
+    if not Path("take.wav").exists():
+        Path("recordings").mkdir()
+        for name in ("take.wav", "recordings/monday.wav"):
+            soundfile.write(name, office.audio, office.rate)
+        for name, channel in zip(("left", "right", "back"), office.audio.T, strict=True):
+            soundfile.write(f"{name}.wav", channel, office.rate)
+        Path("delays.csv").write_text("tau10,tau20\n0.25,-0.5\n")
+    if not Path("lab.toml").exists():
+        write_config(Path("lab.toml"), office.tables())
+    if "spots.wav" in command:
+        rtloc("simulate", "-c", "lab.toml", "--out", "spots.wav")
+    if "card/" in command:
+        Path("card").mkdir()
+        rtloc("simulate", "-c", "field.toml", "--out", "card/20260512_053000.wav", "--count", 1)
+    for name, origin in {"door": (0.8, 0.8), "window": (5.2, 0.9), "sofa": (3, 4.2)}.items():
+        board = Board(name, origin)
+        Path(f"{name}.jsonl").write_bytes(json_lines([board.status(0), board.bearing(0.5, (3, 2))]))
+
+
+@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.stem)
+def test_the_commands_run(page, office, rtloc):
+    for table in blocks(page, "toml"):
+        if named := re.match(r"# (\w+\.toml)", table):
+            Path(named[1]).write_text(table)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for command in commands(page):
+        if NEEDS_MORE.search(command):
+            _, name, *words = shlex.split(command, comments=True)
+            typer.main.get_command(app).commands[name].make_context(name, words)
+        else:
+            provide(command, office, rtloc)
+            done = subprocess.run(
+                command, shell=True, env=os.environ | {"PATH": path}, capture_output=True
+            )
+            assert done.returncode == 0, (command, done.stderr)
+
+
+def test_the_python_examples_run(office, rtloc, capfd):
+    provide("", office, rtloc)
+    examples = [code for code in blocks(ROOT / "docs/python.md", "python") if "tcp://" not in code]
+    assert len(examples) == 3
+    for code in examples:
+        exec(code, {})
+        assert capfd.readouterr().out
+
+
+def test_every_key_is_described_and_the_example_loads(tmp_path):
+    page = ROOT / "docs/configuration.md"
+    (tmp_path / "lab.toml").write_text(*blocks(page, "toml"))
+    tables = load_config(str(tmp_path / "lab.toml")).model_dump(exclude={"name"})
+    keys = [f"`{table}.{key}`" for table in tables for key in tables[table]]
+    assert [key for key in keys if key not in page.read_text("utf-8")] == []
+
+
+def test_the_links_lead_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            target = page.parent / (file or page.name)
+            assert target.exists(), page
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles], page

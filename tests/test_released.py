@@ -1,0 +1,115 @@
+"""What commit 42ecf3c offered still works, and the files that it wrote keep their meaning."""
+
+import csv
+import inspect
+import json
+import pkgutil
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+import typer.main
+
+from pipelines.cli.main import app
+from rtloc.config.files import load_config
+from rtloc.messages.wire import typed
+from tests.conftest import read_log
+from tests.rooms import of_type
+
+RELEASED = Path(__file__).with_name("released")
+INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+TAKE = ("replay", RELEASED / "take.wav", "-c", RELEASED / "calibrated.toml")
+SOLVE = ("solve", RELEASED / "delays.csv", "-c", "paper", "--sigma", 0.005)
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def assert_holds(new, old):
+    """`new` has all that `old` has, and may have more keys."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_holds(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == (pytest.approx(old, rel=1e-6, abs=1e-12) if type(old) is float else old)
+
+
+@pytest.mark.parametrize("name", INTERFACE["names"])
+def test_an_exported_name_takes_the_arguments_that_it_took(name):
+    package, _, own = name.partition(".")
+    assert own in pkgutil.resolve_name(package).__all__
+    exported, released = pkgutil.resolve_name(name), INTERFACE["names"][name]
+    if not released:
+        assert issubclass(exported, Exception)
+        return
+    now = {
+        p.name: [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(exported).parameters.values()
+    }
+    assert [now[argument[0]] for argument in released] == released
+    by_place = [argument for argument in released if argument[1] != "KEYWORD_ONLY"]
+    assert list(now.values())[: len(by_place)] == by_place
+    assert all(default for *_, default in (a for a in now.values() if a not in released))
+
+
+def test_the_commands_keep_their_flags():
+    commands = typer.main.get_command(app).commands
+    for name, flags in INTERFACE["commands"].items():
+        assert set(flags) <= {flag for option in commands[name].params for flag in option.opts}
+
+
+@pytest.mark.parametrize("preset", INTERFACE["presets"])
+def test_a_preset_loads_and_has_every_key(preset):
+    tables = load_config(preset).model_dump()
+    for table, _, key in (key.partition(".") for key in INTERFACE["keys"]):
+        assert key in tables[table] if key else table in tables
+
+
+def test_a_recording_with_gaps_and_a_calibrated_configuration_give_the_same_run(rtloc):
+    new, old = rtloc(*TAKE).messages, read_log(RELEASED / "log.jsonl")
+    for was in old:
+        assert all(set(was) <= set(message) for message in of_type(new, was["type"]))
+    fixes = of_type(new, "position")
+    assert {fix["t"] > 3.5 for fix in fixes} == {False, True}
+    for fix in fixes:
+        assert (fix["x"], fix["y"], fix["z"]) == pytest.approx((1.3, 0.6, 1.2), abs=0.005)
+        assert fix["timestamp"] - fix["t"] == pytest.approx(1.75e9, abs=1e-3)
+    for key in ("node", "state", "t", "mics", "region", "dropped_samples"):
+        assert new[-1][key] == old[-1][key]
+
+
+@pytest.mark.parametrize("name", ["log.jsonl", "board.jsonl"])
+def test_a_log_is_read_whole_and_plotted(rtloc, name):
+    for message in read_log(RELEASED / name):
+        assert_holds(asdict(typed(message)), message)
+    result = rtloc("plot", RELEASED / name, "--out", "log.png")
+    assert result.status == 0
+    assert "warning" not in result.err
+
+
+def test_the_fuser_passes_on_the_positions_of_a_log(rtloc):
+    fixes = of_type(rtloc("fuse", RELEASED / "log.jsonl").messages, "position")
+    assert {(round(fix["x"], 1), round(fix["y"], 1)) for fix in fixes} == {(1.3, 0.6)}
+
+
+def test_solve_gives_what_it_gave(rtloc):
+    assert_holds(rtloc(*SOLVE).messages, read_log(RELEASED / "solved.jsonl"))
+
+
+@pytest.mark.parametrize(("command", "name"), [(TAKE, "log.csv"), (SOLVE, "solved.csv")])
+def test_a_table_begins_with_the_columns_that_it_had(rtloc, command, name):
+    rtloc(*command, "--out", name)
+    old, new = (list(rows_of(path)[0]) for path in (RELEASED / name, Path(name)))
+    assert new[: len(old)] == old
+
+
+def test_a_live_table_is_continued(with_card, tmp_path):
+    shutil.copy(RELEASED / "log.csv", tmp_path)
+    options = ("--out", "log.csv", "--duration", 0.2, "--publish", "tcp://127.0.0.1:*")
+    assert with_card({}, "live", "-c", RELEASED / "calibrated.toml", *options).wait() == 0
+    assert (tmp_path / "log.csv").read_bytes().startswith((RELEASED / "log.csv").read_bytes())
