@@ -51,9 +51,8 @@ def main():
     delays = [1000 * (at - fix["timestamp"]) for at, fix in fixes]
     errors = [np.hypot(*([f["x"] % 6, f["y"]] - talker(f["timestamp"] - began))) for _, f in fixes]
     print(f"{(total - used) / (last - first):.0%} of a core; MB: {[round(s[2]) for s in samples]}")
-    print(
-        f"{len(fixes) / (SECONDS - WARMING):.0f} positions a second, {100 * np.median(errors):.0f} cm off"
-    )
+    rate = len(fixes) / (SECONDS - WARMING)
+    print(f"{rate:.0f} positions a second, {100 * np.median(errors):.0f} cm off")
     print(
         "latency: median {:.0f} ms, 99th percentile {:.0f} ms".format(
             *np.quantile(delays, [0.5, 0.99])

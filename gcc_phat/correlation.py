@@ -123,10 +123,8 @@ class Correlator:
             np.multiply(self._sums, self._scales(), out=z[run])
             levels[run] = self._levels = kept * self._levels + news[:, run, None]
 
-        mass, starts = (
-            whitened.onset.ravel().astype(float) ** 2 + 1e-30,
-            np.array(firsts) * plan.hops,
-        )
+        mass = whitened.onset.ravel().astype(float) ** 2 + 1e-30
+        starts = np.array(firsts) * plan.hops
         moments = np.add.reduceat(mass * np.arange(1, len(mass) + 1), starts)
         times = self.done + plan.hop * moments / np.add.reduceat(mass, starts)
         bounds = self.done + plan.step * np.array([firsts, [*firsts[1:], steps]]).T

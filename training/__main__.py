@@ -63,10 +63,8 @@ def fit_confidence(rooms: Iterable[Examples]) -> Network:
     # Platt's scaling, on the answers that are likely enough for anyone to publish them.
     logits = network(held)[:, 0]
     # One made-up answer of each kind lets a short trial run get through.
-    likely, right = (
-        np.append(logits[logits > 0], [-1, 1]),
-        np.append(right[logits > 0], [False, True]),
-    )
+    likely = np.append(logits[logits > 0], [-1, 1])
+    right = np.append(right[logits > 0], [False, True])
     line = LogisticRegression().fit(likely[:, None], right)
     return shifted(network, line.intercept_.item(), line.coef_.item())
 

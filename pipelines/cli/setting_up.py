@@ -139,10 +139,8 @@ def plan(
         )
         print(f"Moved to {settings.mics}, and written to {save}:")
     with progress("mapping", 2) as advance:
-        result, height = (
-            forecast(settings, sigma, advance),
-            cost_of_height(settings, sigma, advance),
-        )
+        result = forecast(settings, sigma, advance)
+        height = cost_of_height(settings, sigma, advance)
     print(f"{result.summary()}\n{height}".strip())
     if out:
         draw_forecast(result, settings, out)

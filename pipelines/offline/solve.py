@@ -133,10 +133,8 @@ def solve_table(
     path: Path, config: Config, sigma: float | None, out: Path | None, *, with_tau_cov: bool
 ) -> None:
     table = DelayTable(path, config, sigma)
-    solver, total = (
-        _Rows(table, config, with_tau_cov=with_tau_cov or len(config.channels) <= MOST_MICS),
-        0,
-    )
+    solver = _Rows(table, config, with_tau_cov=with_tau_cov or len(config.channels) <= MOST_MICS)
+    total = 0
     with ExitStack() as stack:
         if out:
             stack.enter_context(replacing(out, "solve"))

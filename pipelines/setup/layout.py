@@ -118,10 +118,8 @@ def cost_of_height(config: Config, sigma: float, advance: Advance | None = None)
     result = predict(other, floor_grid(config, FEWEST_SPOTS), sigma, advance)
     outcome = "no part of the floor would get a position"
     if result.placed.any():
-        share, median = (
-            result.placed.sum() / result.inside.sum(),
-            np.median(result.error[result.placed]),
-        )
+        share = result.placed.sum() / result.inside.sum()
+        median = np.median(result.error[result.placed])
         outcome = f"{share:.0%} would get a position, erring by {100 * median:.1f} cm in the median"
     if is_range:
         return f"If the source were known to be at z = {plane:.3g} m, {outcome}."

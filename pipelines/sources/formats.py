@@ -37,7 +37,7 @@ def explain_unreadable(name: str, head: bytes) -> str:
                 f"{name} is {kind}, which rtloc cannot read; convert it with "
                 f"`ffmpeg -i {source} -c:a pcm_s24le {wav}`"
             )
-    if head.startswith(HEADERS) or head.isascii() and b"\0" not in head:
+    if head.startswith(HEADERS) or (head.isascii() and b"\0" not in head):
         return f"{name} is not audio, or is damaged; give a WAV, RF64, W64 or FLAC file"
     return (
         f"{name} is not audio with a header. If it is headerless raw PCM, convert it, with its own "

@@ -37,5 +37,5 @@ def floor_of(config: Config) -> Floats:
 
 
 def node_solver_of(config: Config) -> Solver:
-    """For fixes from audio, whose confidence already tells if a bearing is too noisy to be right."""
+    """For fixes from audio, whose confidence already tells if a bearing is too noisy."""
     return replace(solver_of(config), noisiest_bearing=np.inf)

@@ -7,7 +7,7 @@ from rtloc.messages.types import Fields
 
 REMEMBERED, MOST_CLUES = 3.0, 4
 """Seconds, and for each node."""
-BLENDED = 0.25
+BLENDED = 0.4
 """Seconds over which a source's bearings are averaged. A walker moves on in a longer time."""
 SAME_BEARING, SAME_PLACE = radians(6), 0.3
 """Beyond their errors."""

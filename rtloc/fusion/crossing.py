@@ -25,7 +25,7 @@ DRIFT = 0.1
 """Metres a second by which its source may have moved since."""
 NEW_SOURCE = 0.3
 """The prior odds of one more source in the room."""
-NEAREST, VAGUEST = 0.15, 0.35
+NEAREST, VAGUEST = 0.15, 0.15
 """Metres from a board; and the RMS error as a share of the range, beyond which there is none."""
 ELEVATION_BIAS, ELEVATION_STRAY = np.radians(5), 0.2
 """Echoes off the table and the ceiling shift an elevation by about this, and spoil this share."""

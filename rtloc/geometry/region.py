@@ -14,6 +14,8 @@ from rtloc.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Region:
+    """A polygon."""
+
     corners: Points
 
     @classmethod

@@ -15,6 +15,8 @@ HALF_LINES = np.array([(0, 1, 2), (0, 2, 1), (1, 0, 2), (1, 2, 0), (2, 0, 1), (2
 
 
 class Triangle:
+    """The τ-plane of three microphones, and the inverse of their TDOA map."""
+
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
         mics = geometry.points

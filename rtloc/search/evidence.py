@@ -134,10 +134,8 @@ def _strength(
 def _echoes(z: Floats, proposals: Proposals, heard: Mask, layout: Layout) -> Floats:
     windows = z_around(z.take(PROPOSING, 1), proposals.lags[:, None], MARGIN)
     profiles = profiles_of(windows, layout)
-    peaks, dips = (
-        np.maximum.reduceat(profiles, ZONES, -1),
-        np.minimum.reduceat(profiles, ZONES[::2], -1),
-    )
+    peaks = np.maximum.reduceat(profiles, ZONES, -1)
+    dips = np.minimum.reduceat(profiles, ZONES[::2], -1)
     left, right = profiles[..., MARGIN - 1], profiles[..., MARGIN + 1]
     columns = (
         *(peaks[..., zone] for zone in (0, 1, 3, 4)),

@@ -55,7 +55,7 @@ class Search:
         sure, found = confidence >= self._least_confidence, Findings()
         (believed,) = (sure & (leaders.support > SUPPORT)).nonzero()
         if len(believed):
-            # The memory that errs least is a long one for a still source, and a short one otherwise.
+            # A long memory errs least for a still source, and a short one otherwise.
             errors = np.exp(model.precision(features[believed]))
             best, heard = (believed, errors.argmin(1)), leaders.heard[believed]
             measured = measurement_of(lags[best], variances[best], heard, errors.min(1), layout)

@@ -14,10 +14,8 @@ def solve_triples(geometry: Geometry, triples: Indices, ranges: Floats, z: Heigh
     nearest point stands in, and a root of negative range gives way to a far point. Neither of
     those fits exactly: they are starts for `refine`.
     """
-    mics, lifts = (
-        geometry.points[triples],
-        (geometry.lifts[triples] - np.asarray(z)[..., None]) ** 2,
-    )
+    mics = geometry.points[triples]
+    lifts = (geometry.lifts[triples] - np.asarray(z)[..., None]) ** 2
     sides, tau = mics[..., 1:] - mics[..., :1], ranges[..., 1:] - ranges[..., :1]
     level = (dot(sides, sides) + lifts[..., 1:] - lifts[..., :1] - tau**2) / 2
     (s1, s2), (t1, t2), (l1, l2) = ((a[..., 0], a[..., 1]) for a in (sides, tau, level))

@@ -139,10 +139,8 @@ def _fields(event: _Event) -> Fields:
         # One fix without a twin settles the twins of the others.
         anchor = min(fixes, key=lambda fix: (fix["ambiguous"], fix["cov"][0][0] + fix["cov"][1][1]))
         fixes = [min(_places(fix), key=lambda place: _gap(place, anchor)) for fix in fixes]
-        points, weights = (
-            np.array([(f["x"], f["y"]) for f in fixes]),
-            np.linalg.inv([f["cov"] for f in fixes]),
-        )
+        points = np.array([(f["x"], f["y"]) for f in fixes])
+        weights = np.linalg.inv([f["cov"] for f in fixes])
         (x, y), cov = _combined(points, weights)
         fields |= {"x": x, "y": y, "cov": cov} | _mean_of(fixes, "z")
     else:

@@ -36,7 +36,7 @@ class Space:
     near: float
     """A fix this close to a track is no other source, even if it is too far off to count."""
     axes: int
-    """Whether the first one or two coordinates tell sources apart. A height or an elevation may follow."""
+    """The one or two leading coordinates tell sources apart. A height or elevation follows."""
     period: float = 0.0
     """Of the first coordinate."""
 
