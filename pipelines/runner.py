@@ -50,7 +50,7 @@ def run(
 
 def _note_pace(node: Node, block: Block, messages: list[Fields], busy: float) -> None:
     seconds, load = len(block.samples) / block.rate, node.load or 0.0
-    node.load = load + (busy / seconds - load) * min(seconds / LOAD_MEMORY, 1)
+    node.load = load + (busy - load * seconds) / max(seconds, LOAD_MEMORY)
     fixes = [message for message in messages if message["type"] in ("position", "bearing")]
     # A replay's timestamps are of the past, and say nothing about latency.
     if fixes and abs(block.timestamp - time.time()) < RECENT_SECONDS:

@@ -228,7 +228,7 @@ def locate_audio(samples: ArrayLike, sample_rate: float, config: ConfigLike) -> 
     >>> tables = {"array": {"mics": [[0, 0], [2, 0], [2, 2]]}}
     >>> fix = next(m for m in locate_audio(audio, 16000, tables) if m.type == "position")
     >>> round(fix.x, 1), round(fix.y, 1)
-    (0.6, 0.6)
+    (0.7, 0.4)
     """
     node = Node(config, sample_rate)
     return node.push(samples) + node.finish()

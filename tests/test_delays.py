@@ -69,4 +69,4 @@ def test_pairs_grow_linearly_with_the_channels():
     places = np.random.default_rng(4).uniform(size=32)
     graph = PairGraph(abs(places - places[:, None]), np.arange(32) > 2)
     assert len(graph.pairs) < 6 * 32
-    assert graph.hubs.min() > 2
+    assert min(graph.hubs) > 2

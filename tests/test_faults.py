@@ -61,8 +61,8 @@ def test_a_closed_pipe_ends_a_node_that_was_asked_for_nothing_else(with_card):
 
 def test_portaudio_that_cannot_start_is_not_waited_for(live):
     node = live({"cannot_start": "PulseAudio_Initialize: Can't connect to server"}, "--wait")
-    (line,) = node.communicate(timeout=30)[1].splitlines()
-    assert node.returncode == 1
+    *_, line = node.communicate(timeout=30)[1].splitlines()
+    assert (node.returncode, line[:6]) == (1, "error:")
     assert "Can't connect to server" in line
     assert "pulseaudio --start" in line
 

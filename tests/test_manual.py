@@ -53,7 +53,7 @@ def provide(command, office, rtloc):
         Path(f"{name}.jsonl").write_bytes(json_lines([board.status(0), board.bearing(0.5, (3, 2))]))
 
 
-@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.stem)
 def test_the_commands_run(page, office, rtloc):
     for table in blocks(page, "toml"):
         if named := re.match(r"# (\w+\.toml)", table):
