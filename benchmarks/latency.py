@@ -37,15 +37,8 @@ def main():
         closing(Subscriber([ENDPOINT], ["position/"])) as subscriber,
     ):
         mic.plug()
-        reader = [
-            "parec",
-            "-s",
-            mic.address,
-            "--device=mic.monitor",
-            "--latency-msec=1",
-            *mic.format,
-        ]
-        witness = subprocess.Popen(reader, stdout=subprocess.PIPE, env=mic.env)
+        reader = ["parec", "-s", mic.address, "--device=mic.monitor", "--latency-msec=1"]
+        witness = subprocess.Popen(reader + mic.format, stdout=subprocess.PIPE, env=mic.env)
         threading.Thread(target=watch, args=[witness.stdout, claps], daemon=True).start()
         options = ("--device", NAME, "--publish", ENDPOINT, "--duration", SECONDS)
         config = config_file(folder, scene.tables())

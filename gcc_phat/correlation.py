@@ -100,9 +100,10 @@ class Correlator:
         whitened, self._count = self._whitener(np.concatenate(self._held, 1)), 0
         return self._correlate(whitened, [len(whitened.power)])
 
-    def longest(self) -> Array:
-        """Every pair's curve in the longest memory, (pairs, lags)."""
-        curves: Array = self._sums[LONG] * self._scales()[LONG]
+    def last_second(self) -> Array:
+        """Every pair's curve (pairs, lags), in the memory that is nearest to a second long."""
+        memory = abs(np.log(self.plan.step / self.plan.rate / (1 - KEPT))).argmin()
+        curves: Array = self._sums[memory] * self._scales()[memory]
         return curves
 
     def _correlate(self, whitened: Whitened, runs: list[int]) -> Curves:

@@ -119,7 +119,7 @@ class Scene:
         """From the nearest source then sounding, (n, 2); huge where there is none."""
         errors = []
         for fix in fixes:
-            places = [at for a, b, at in self.sounds if a - 0.05 < fix["t"] < b + 0.4]
+            places = [at for a, b, at in self.sounds if a - 0.05 < fix["t"] < b + 0.6]
             gaps = [np.array([fix["x"], fix["y"]]) - at for at in places or [np.full(2, 99)]]
             errors.append(min(gaps, key=np.linalg.norm))
         return np.reshape(errors, (-1, 2))

@@ -42,7 +42,7 @@ def test_claps_in_a_room_are_apart_from_two_places_and_from_one():
     scene, spots = Scene(rt60=0.4, snr=25), [*SPOTS, SPOTS[-1]]
     for turn, spot in enumerate(spots):
         scene.play(clap(scene.rng, scene.rate), spot, 0.5 + 0.3 * turn)
-    events = of_type(scene.messages(), "event")
+    events = sorted(of_type(scene.messages(), "event"), key=lambda event: event["start"])
     assert [e["start"] for e in events] == pytest.approx([s[0] for s in scene.sounds], abs=0.01)
     assert np.array([[e["x"], e["y"]] for e in events]) == pytest.approx(np.array(spots), abs=0.01)
 

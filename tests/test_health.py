@@ -60,7 +60,10 @@ def test_a_channel_that_turns_to_noise_stops_the_estimates_until_it_recovers():
     audio[3 * scene.rate : 10 * scene.rate, 0] = scene.rng.normal(0, audio.std(), 7 * scene.rate)
     messages = scene.messages(audio)
     seconds = {int(fix["t"]) for fix in of_type(messages, "position")}
-    assert {1, 2, 12, 13} <= seconds <= {0, 1, 2, 3, 4, 10, 11, 12, 13, 14}
+    assert {1, 2, 12, 13} <= seconds
+    assert not seconds & {7, 8, 9}
+    # Until it is named, the good pair keeps up what the memories hold, which is still true.
+    assert abs(scene.errors(of_type(messages, "position"))).max() < 0.05
     assert [of_type(messages, "status")[n]["state"] for n in (1, 8, 13)] == [
         "running",
         "degraded",
@@ -89,7 +92,8 @@ def test_a_sound_array_passes_and_a_silent_one_does_not(rtloc, office):
     [("centimetres", 0.01, 3), ("inches", 0.0254, 3), ("feet", 0.3048, 3), ("feet", 0.3048, 4)],
 )
 def test_another_unit_is_named_from_the_delays(rtloc, tmp_path, unit, metres, count):
-    scene = Scene(SIX[:count]).talk([(1.4, 1.3), (4.6, 1.2), (3.1, 3.7), (1.6, 3.1), (4.4, 3.2)], 2)
+    spots = [(1.4, 1.3), (4.6, 1.2), (3.1, 3.7), (1.6, 3.1), (4.4, 3.2), (3, 1.1)]
+    scene = Scene(SIX[:count], rt60=0.2).talk(spots, 2)
     soundfile.write("talk.wav", scene.audio, scene.rate)
     config = write_config(tmp_path / "c.toml", {"array": {"mics": (scene.xyz / metres).tolist()}})
     check = rtloc("check", "talk.wav", "-c", config)

@@ -23,7 +23,7 @@ def band_advice(pair: Floats, rate: float, longest_delay: float, config: Config)
     spectrum, hertz = power.mean(0), rfftfreq(FRAME, 1 / rate)
     low, high = config.detection.band or DEFAULT_BAND
     # Below the band, steady rumble is the rule, so only what comes and goes counts there.
-    usual = np.where(hertz < low, np.median(power, 0), np.quantile(spectrum, 0.25))
+    usual = np.maximum(np.median(power, 0) * (hertz < low), np.quantile(spectrum, 0.25))
     excess = np.where(spectrum > STANDS_OUT * usual, spectrum, 0)
     if (
         excess[(hertz < low) | (hertz > high)].sum()

@@ -4,7 +4,7 @@ from math import log10
 
 import numpy as np
 
-from gcc_phat.correlation import FRESH, SHORT, Correlator, Curves
+from gcc_phat.correlation import FRESH, LONG, SHORT, Correlator, Curves
 from rtloc.arrays import Floats, Mask
 from rtloc.health.wiring import Wiring
 from rtloc.messages.types import Fields
@@ -17,6 +17,8 @@ COPY = 1 - 1e-6
 """Two microphones' own noise keeps their correlation below this."""
 SPARSE = 29
 """Every so many samples are enough to find a copy."""
+SWELL = 1.5
+"""A rise in power over that of the last second, which steady noise does not reach."""
 LEFT_OUT = ("dead", "duplicate", "noisy")
 
 ADVICE = {
@@ -58,7 +60,8 @@ class Health:
         return self._wiring.drifted
 
     def hear(self, curves: Curves) -> None:
-        self.onsets += int(np.count_nonzero(curves.onset[:, FRESH] > SUDDEN))
+        swells = curves.power[:, FRESH] > SWELL * curves.power[:, LONG]
+        self.onsets += int(np.count_nonzero(swells | (curves.onset[:, FRESH] > SUDDEN)))
         self._had_sound |= bool(curves.highest[:, SHORT].max() > CLEAR)
 
     def forget(self) -> None:

@@ -45,7 +45,7 @@ class UnitCheck:
         units = [
             f"{name} (times {metres:g})"
             for name, (metres, places) in UNITS.items()
-            if 0.2 * metres < self._longest < 1.05 * metres
+            if 0.2 * metres < self._longest < 1.25 * metres
             and self._explains(metres, places, error)
         ]
         if not units:

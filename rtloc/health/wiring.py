@@ -45,7 +45,7 @@ class Wiring:
         """Judge a second that had a sound. Returns its arrivals in seconds, if all are clear."""
         graph, reach, rate = correlator.graph, correlator.plan.reach, correlator.plan.grid_rate
         possible = abs(np.arange(-reach, reach + 1)) <= graph.limits[:, None] * rate + 2
-        curves = correlator.longest() * possible * alive[graph.pairs].all(1, keepdims=True)
+        curves = correlator.last_second() * possible * alive[graph.pairs].all(1, keepdims=True)
         high, low = curves.max(1), -curves.min(1)
         strength, touches = np.maximum(high, low), graph.incidence != 0
         own, others = (strength * touches).max(1), (strength * ~touches).max(1)

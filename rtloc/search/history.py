@@ -51,6 +51,8 @@ class Leaders:
     lags: Floats
     heard: Mask
     support: Floats
+    unrest: Floats
+    """The feature: under 1 while sources stand still, and about 3 while one walks."""
     is_second: Mask
     contested: Mask
     """Whether a proposal that shares some of its peaks is about as likely."""
@@ -94,7 +96,9 @@ class History:
         rivals = np.array(columns, np.float32).T
         features = np.concatenate([evidence.features[picked], rivals, past], 1)
         heard, contested = evidence.heard[picked], kin > logit - 3
-        return Leaders(*picked, lags, heard, support, is_second > 0, contested, features)
+        return Leaders(
+            *picked, lags, heard, support, past[:, -1], is_second > 0, contested, features
+        )
 
     def _recall(self, when: Floats, lags: Floats, belief: Floats) -> Floats:
         self._when = np.concatenate([self._when, when])

@@ -15,6 +15,8 @@ OVER_AFTER = 0.6
 """Seconds without a fix."""
 REMEMBERED = 2.0
 """Seconds for which a sent event keeps a late fix from telling its sound again."""
+SEAM = 0.02
+"""Seconds by which two stretches of one sound may miss each other, as two runs time them."""
 TAIL = 15.0
 """Decibels below a sound's peak at which what follows is only its echo."""
 
@@ -57,7 +59,7 @@ class Events:
         span = Span(
             span.unbroken_since - travel, span.start - travel, span.end - travel, span.level
         )
-        joined = [event for event in self._events if span.unbroken_since < event.end]
+        joined = [event for event in self._events if span.unbroken_since < event.end + SEAM]
         joined = [event for event in joined if event.start < span.end]
         here = (e for e in reversed(joined) if _is_same_place(e.fixes[-1], fix, span.end - e.end))
         event = next(here, None)

@@ -30,7 +30,9 @@ def spans_of(
     aligned = correlator.envelope.before(channels, ends, hops)
     first = sum(ends) / len(ends) / plan.rate - (hops - 1) * hop
     decibels = np.log10(aligned[..., 0] + 1e-20).sum(0) * (10 / len(aligned))
-    noise = np.partition(decibels, hops // 10)[hops // 10] + ABOVE_NOISE
+    # The silence before the audio began is no background.
+    unheard = min(max(round(-first / hop) + 2, 0), hops - own)
+    noise = np.sort(decibels[unheard:])[(hops - unheard) // 10] + ABOVE_NOISE
 
     peak = decibels[-own:].max()
     is_late = peak < noise < decibels.max() - ABOVE_NOISE
