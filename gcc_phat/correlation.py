@@ -37,6 +37,8 @@ class Curves:
     """(runs, memories): the same of `Whitened.power`."""
     copies: Array
     """(runs, pairs): whether the two channels are the same signal."""
+    after_silence: Array
+    """(runs,): whether all channels were digitally silent in it, or in the step before."""
 
     def __getitem__(self, runs: Array) -> "Curves":
         return Curves(*(field[runs] for field in vars(self).values()))
@@ -67,6 +69,7 @@ class Correlator:
         self.envelope = Envelope(plan, channels, sample)
         self._before = np.zeros((channels, plan.overlap), np.float32)
         self._last: Array | None = None
+        self._was_silent = False
         self._held, self._count = [np.zeros((channels, plan.hop), np.float32)], plan.hop
 
     def flip(self, inverted: Array) -> None:
@@ -133,7 +136,10 @@ class Correlator:
         self.envelope.extend(whitened.envelope)
         copies = np.vecdot(fresh.imag, fresh.imag) < 1e-7 * np.vecdot(fresh.real, fresh.real)
         onset, power = levels[:, 0] / levels[:, 2], levels[:, 1] / levels[:, 2]
-        return Curves(z, z[..., MARGIN:-MARGIN].max(-1), times, bounds, onset, power, copies)
+        silent = [self._was_silent, *whitened.has_silence.tolist()]
+        after = np.array([any(silent[a : a + n + 1]) for a, n in zip(firsts, runs, strict=True)])
+        self._was_silent, highest = silent[-1], z[..., MARGIN:-MARGIN].max(-1)
+        return Curves(z, highest, times, bounds, onset, power, copies, after)
 
     def _cross_spectra(self, samples: Array, runs: list[int]) -> Array:
         """Of each product of two samples, counted in the step that holds the later one.

@@ -29,6 +29,8 @@ class Whitened:
     """(steps, hops): the mean squared weight. Steady noise has about 0.001 at any level."""
     power: Array
     """(steps,): of the input, in the band."""
+    has_silence: Array
+    """(steps,): whether some frame is digitally silent in all channels."""
     envelope: Array
     """(channels, steps · hops, 2): that power hop by hop; and the same as it was before the
     difference was taken, where a full-scale square wave has 1."""
@@ -76,10 +78,12 @@ class Whitener:
         tails = np.concatenate([self._tail, pieces[..., plan.thin_hop :]], 1)
         self._tail = tails[:, -1:]
         envelope = power @ self._totals
+        by_frame = envelope[..., 0].sum(0, dtype=float).reshape(steps, -1)
         return Whitened(
             samples=(pieces[..., : plan.thin_hop] + tails[:, :-1]).reshape(channels, -1),
             onset=np.vecdot(weight, weight).sum(0).reshape(steps, -1) / weight[:, 0].size,
-            power=envelope[..., 0].reshape(channels, steps, -1).sum((0, 2), dtype=float),
+            power=by_frame.sum(1),
+            has_silence=by_frame.min(1) < SILENCE**1.5,
             envelope=envelope,
         )
 

@@ -7,8 +7,8 @@ from rtloc.messages.types import Fields
 
 REMEMBERED, MOST_CLUES = 3.0, 4
 """Seconds, and for each node."""
-BLENDED = 0.4
-"""Seconds over which a source's bearings are averaged. A walker moves on in a longer time."""
+BLENDED = 0.8
+"""Seconds over which a source's bearings are averaged, while they stay the same."""
 SAME_BEARING, SAME_PLACE = radians(6), 0.3
 """Beyond their errors."""
 LEAST_STD = radians(0.05)

@@ -19,7 +19,7 @@ AGREES = 9.0
 SIGNIFICANCE = 0.01
 STRAY = 0.05
 """The chance that a clue which its node is sure of is of nothing that the others hear."""
-FADES_IN = 1.5
+FADES_IN = 0.7
 """Seconds in which an old clue loses its say."""
 DRIFT = 0.1
 """Metres a second by which its source may have moved since."""

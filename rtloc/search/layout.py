@@ -106,7 +106,8 @@ class Layout:
     def closure(self) -> Floats:
         """(pairs, pairs): lags times this are what no set of arrivals explains."""
         incidence = self.incidence.astype(float)
-        return np.eye(len(self.pairs)) - np.linalg.pinv(incidence) @ incidence
+        closure: Floats = np.eye(len(self.pairs)) - np.linalg.pinv(incidence) @ incidence
+        return closure
 
     def lags_of(self, arrivals: Floats) -> Floats:
         lags: Floats = arrivals @ self.incidence

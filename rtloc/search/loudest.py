@@ -11,17 +11,18 @@ from rtloc.search.layout import Layout
 
 CLEAR = 6.0
 """A z-score that noise does not reach at any lag."""
-SUDDEN, ABRUPT = 2.5e-3, 0.015
-"""Onsets: one that steady noise does not reach, and that of noise after digital silence."""
+SUDDEN = 2.5e-3
+"""An onset that steady noise does not reach."""
 
 
-def is_plain(curves: Curves, share: float = 0.5) -> Mask:
-    """The runs in which a sound begins that this share of the pairs clearly hear."""
-    # Unrelated bursts that coincide raise the whole curve, and not one peak.
-    z = curves.z[:, FRESH]
-    floor = np.sqrt(np.maximum(np.vecdot(z, z) / z.shape[-1], 1))
-    clear = (curves.highest[:, FRESH] > CLEAR * floor).sum(1)
-    plain: Mask = (clear >= share * z.shape[1]) & (curves.onset[:, FRESH] > SUDDEN)
+def is_plain(curves: Curves) -> Mask:
+    """The runs in which a sound begins that a third of the pairs clearly share.
+
+    Channels whose own noise switches on at one moment seem to share it.
+    """
+    clear = (curves.highest[:, FRESH] > CLEAR).sum(1)
+    plain: Mask = (3 * clear >= curves.highest.shape[2]) & (curves.onset[:, FRESH] > SUDDEN)
+    plain &= ~curves.after_silence
     return plain
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from gcc_phat.correlation import FRESH, Curves
+from gcc_phat.correlation import Curves
 from gcc_phat.plan import LAGS_PER_PERIOD, MARGIN
 from rtloc.arrays import Mask
 from rtloc.search.delays import agreement, measurement_of, read_peaks
@@ -14,7 +14,7 @@ from rtloc.search.findings import Findings, sounds_of
 from rtloc.search.grid import Grid
 from rtloc.search.history import History, Leaders
 from rtloc.search.layout import Layout
-from rtloc.search.loudest import ABRUPT, is_plain, loudest
+from rtloc.search.loudest import is_plain, loudest
 from rtloc.search.model import Model
 from rtloc.search.proposals import propose
 
@@ -34,7 +34,7 @@ class Search:
     def __call__(self, curves: Curves) -> Findings:
         layout, model = self.layout, self._model
         if self._stages is None:
-            plain = np.flatnonzero(is_plain(curves, share=0.3))
+            plain = np.flatnonzero(is_plain(curves))
             return Findings(unmeasured=tuple(sounds_of(curves, plain, 0, "channels")))
         if not len((curves := audible_runs(curves, layout)).times):
             return Findings()
@@ -81,8 +81,6 @@ class Search:
         doubts[leaders.runs[~leaders.is_second]] = words[~leaders.is_second]
         closes, measured = loudest(curves[runs], self.layout)
         closed, others = np.flatnonzero(runs)[closes], np.flatnonzero(runs)[~closes]
-        # A burst whose peaks do not add up may be only the channels' own noise, switching on.
-        others = others[curves.onset[others, FRESH] < ABRUPT]
         return Findings(
             tuple(sounds_of(curves, closed, 0, doubts[closed])),
             (measured,) if measured else (),
