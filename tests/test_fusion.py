@@ -71,7 +71,7 @@ def test_two_talkers_give_no_ghosts(count):
 
 
 def test_nearly_parallel_bearings_give_a_long_ellipse_or_nothing():
-    a, b = Board("a", (1, 1)), Board("b", (1, 1.7))
+    a, b = Board("a", (1, 1)), Board("b", (1, 2))
     fixes = of_type(fuse(a.run(2, (4, 1.5)), b.run(2, (4, 1.5))), "position")
     assert np.median([fix["cov"][0][0] / fix["cov"][1][1] for fix in fixes]) > 20
     a, b = Board("a", (1, 1)), Board("b", (1, 1.1))
@@ -269,3 +269,13 @@ def test_positions_go_on_while_a_node_is_killed_and_restarted(with_card, spawn, 
     fuser.terminate()
     said = fuser.communicate(timeout=20)[1]
     assert ("'c' has gone silent" in said, "'c' has restarted" in said) == (True, True)
+
+
+def test_a_walker_is_followed_without_much_lag():
+    def walker(t):
+        return np.array([1.8 + 0.8 * t, 2.4])
+
+    logs = [[b.status(0), *(b.bearing(n / 8, walker(n / 8)) for n in range(24))] for b in boards()]
+    fixes = of_type(fuse(*logs), "position")
+    assert len(fixes) > 20
+    assert max(np.hypot(*([f["x"], f["y"]] - walker(f["t"]))) for f in fixes) < 0.2

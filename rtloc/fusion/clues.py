@@ -81,7 +81,10 @@ class Clue:
         rays, kept = [], exp(-abs(self.timestamp - old.timestamp) / BLENDED)
         for new, was in zip(self.rays, old.rays, strict=True):
             share = kept / was.std**2 / (kept / was.std**2 + (1 - kept) / new.std**2)
-            angle = new.angle + share * remainder(was.angle - new.angle, tau)
+            turn = remainder(was.angle - new.angle, tau)
+            # A turn that the errors do not explain is a walker's: the past must not hold it back.
+            share *= exp(-((turn / (3 * max(new.std, was.std))) ** 2) / 2)
+            angle = new.angle + share * turn
             rays.append(Ray(new.x, new.y, angle, new.std + share * (was.std - new.std)))
         return replace(self, rays=tuple(rays))
 

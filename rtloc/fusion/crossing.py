@@ -144,7 +144,7 @@ def crossings(clues: list[Clue], now: float, room: Room) -> list[Crossing]:
     weight *= NEW_SOURCE * 2 * np.pi * np.sqrt(abs(np.linalg.det(cov))) / room.area
     possible = (total < critical_value(SIGNIFICANCE, freedom)) & room.holds(as_points(xy), cov)
     uses = (support @ np.eye(len(clues), dtype=bool)[options.clue]) & possible[:, None]
-    probability = _marginals(np.where(possible, weight, 0), uses)
+    probability = _pooled(_marginals(np.where(possible, weight, 0), uses), uses)
 
     has_range = cov.trace(0, 1, 2) < (VAGUEST * (ranges * support).max(1)) ** 2
     has_range |= (support & ~options.is_ray).any(1)
@@ -179,4 +179,17 @@ def _marginals(weights: Floats, uses: Mask) -> Floats:
     scores = allowed @ logs[best]
     chances, probability = np.exp(scores - scores.max()), np.zeros(len(weights))
     probability[best] = chances @ allowed / chances.sum()
+    return probability
+
+
+def _pooled(marginals: Floats, uses: Mask) -> Floats:
+    """A place is the same with a clue more or less. Its likeliest form takes the others' share."""
+    lacks = uses @ ~uses.T
+    probability: Floats = np.minimum(~(lacks & lacks.T) @ marginals, 1)
+    taken = np.zeros(uses.shape[1], bool)
+    for place in np.argsort(-marginals):
+        if (uses[place] & taken).any() or not marginals[place]:
+            probability[place] = 0
+        else:
+            taken |= uses[place]
     return probability

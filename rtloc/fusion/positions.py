@@ -11,7 +11,7 @@ from rtloc.messages.fields import Estimate
 from rtloc.messages.types import Fields
 from rtloc.tracking.tracker import Answer
 
-LEAST_PROBABILITY = 0.7
+LEAST_PROBABILITY = 0.92
 OUTVOTES_FOR = 0.5
 """Seconds for which a place that other nodes agree on overrules a node's own position."""
 
