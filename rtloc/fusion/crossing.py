@@ -150,7 +150,7 @@ def crossings(clues: list[Clue], now: float, room: Room) -> list[Crossing]:
     has_range |= (support & ~options.is_ray).any(1)
     return [
         Crossing(xy[n], cov[n], total[n], [clues[k] for k in uses[n].nonzero()[0]], probability[n])
-        for n in (possible & has_range).nonzero()[0]
+        for n in (possible & has_range & (probability > 0)).nonzero()[0]
     ]
 
 
@@ -175,7 +175,8 @@ def _marginals(weights: Floats, uses: Mask) -> Floats:
     lead = logs - np.where(rivals, logs, 0).max(1)
     best = np.lexsort((-logs, -lead))[:MOST_PLACES]
     sets = SETS[: 2 ** len(best), : len(best)]
-    allowed = sets[np.vecdot(sets @ np.tril(rivals[best][:, best], -1), sets) == 0]
+    clashes = np.tril(rivals[best][:, best], -1).astype(np.float32)
+    allowed = sets[np.vecdot(sets @ clashes, sets) == 0]
     scores = allowed @ logs[best]
     chances, probability = np.exp(scores - scores.max()), np.zeros(len(weights))
     probability[best] = chances @ allowed / chances.sum()
@@ -185,11 +186,8 @@ def _marginals(weights: Floats, uses: Mask) -> Floats:
 def _pooled(marginals: Floats, uses: Mask) -> Floats:
     """A place is the same with a clue more or less. Its likeliest form takes the others' share."""
     lacks = uses @ ~uses.T
-    probability: Floats = np.minimum(~(lacks & lacks.T) @ marginals, 1)
-    taken = np.zeros(uses.shape[1], bool)
-    for place in np.argsort(-marginals):
-        if (uses[place] & taken).any() or not marginals[place]:
-            probability[place] = 0
-        else:
-            taken |= uses[place]
+    pooled = np.minimum(~(lacks & lacks.T) @ marginals, 1)
+    probability, left, rivals = np.zeros(len(uses)), marginals * uses.any(1), uses @ uses.T
+    while left[place := left.argmax()] > 0.01:
+        probability[place], left = pooled[place], left * ~rivals[place]
     return probability

@@ -94,7 +94,7 @@ def _reader(kind: Any) -> Reader:
         return read_fields
     if kind is float:
         return lambda value: float(value) if isinstance(value, float) else _only(int, value)
-    return lambda value: _only(kind, value)
+    return lambda value: value if type(value) is kind else _only(kind, value)
 
 
 def _only(kind: type, value: Any) -> Any:
