@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rtloc
-from tests.test_locate import BOARD, PAPER, locate, ranges_of, ring, seeds
+from tests.rtloc.solvers.test_locate import BOARD, PAPER, locate, ranges_of, ring, seeds
 
 MOUTHS, ROOM = (1.1, 1.75), [[0, 0], [6, 5]]
 PLAN = np.array(

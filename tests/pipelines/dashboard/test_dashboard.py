@@ -14,8 +14,8 @@ from pipelines.dashboard.server import Dashboard
 from pipelines.sinks.publisher import Publisher
 from rtloc.messages.client import Subscriber
 from tests.conftest import free_port, until, write_config
+from tests.pipelines.sinks.test_network import note
 from tests.rooms import SIZE, SPOTS
-from tests.test_network import note
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]

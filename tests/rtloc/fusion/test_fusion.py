@@ -20,7 +20,7 @@ from rtloc.messages.wire import decode, encode
 from tests.boards import CORNERS, EPOCH, Board, fuse
 from tests.conftest import free_port, read_log, until, write_config
 from tests.rooms import SIZE, Scene, mahalanobis, of_type
-from tests.test_locate import BOARD
+from tests.rtloc.solvers.test_locate import BOARD
 
 HERE, THERE = (2.2, 2.4), (4.3, 3.0)
 

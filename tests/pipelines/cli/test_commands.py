@@ -17,7 +17,7 @@ from rtloc.config.presets import presets
 from tests.conftest import Result
 from tests.rooms import of_type
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[3]
 
 
 def example(page, language):
