@@ -17,7 +17,7 @@ lint: .venv/dev-ready
 	$(BIN)/lint-imports
 
 train: .venv/dev-ready
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training $(ARGS)
+	OPENBLAS_NUM_THREADS=1 MALLOC_TOP_PAD_=268435456 $(BIN)/python -m training $(ARGS)
 
 # The tests, with every run-time dependency at the lower bound that pyproject.toml states.
 test-oldest:

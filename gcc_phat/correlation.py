@@ -1,4 +1,4 @@
-"""Streaming GCC-PHAT: samples in, and every pair's correlation curve out, over four memories."""
+"""Streaming GCC-PHAT: samples in, and every pair's correlation curve out, over three memories."""
 
 from dataclasses import dataclass
 from itertools import accumulate
@@ -12,10 +12,10 @@ from gcc_phat.pacing import Pacing
 from gcc_phat.plan import MARGIN, Array, Plan
 from gcc_phat.whitening import SILENCE, Whitened, Whitener
 
-KEPT = np.array([0, 0.7, 0.9, 0.972], np.float32)
+KEPT = np.array([0, 0.88, 0.975], np.float32)
 """What each memory keeps over a step. They hold the newest run of steps alone, and then about
-0.1, 0.3 and 1.1 s: a syllable, a word and a phrase."""
-FRESH, SHORT, MEDIUM, LONG = range(len(KEPT))
+0.3 and 1.3 s: a word and a phrase."""
+FRESH, SHORT, LONG = MEMORIES = range(len(KEPT))
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,6 @@ class Curves:
     """(runs, memories): the same of `Whitened.power`."""
     copies: Array
     """(runs, pairs): whether the two channels are the same signal."""
-    after_silence: Array
-    """(runs,): whether all channels were digitally silent in it, or in the step before."""
 
     def __getitem__(self, runs: Array) -> "Curves":
         return Curves(*(field[runs] for field in vars(self).values()))
@@ -53,6 +51,8 @@ class Correlator:
         self._sums = np.zeros((len(KEPT), len(graph.pairs), 2 * plan.reach + 1), np.float32)
         self._levels = np.zeros((3, len(KEPT)))
         self._signs = np.ones(len(graph.pairs), np.float32)
+        self.step_by_step = False
+        """Whether each step is a run of its own. They still come together, and no sooner."""
         self.done = 0
         """The sample before which no further run will lie."""
         self.skip_to(0)
@@ -68,9 +68,10 @@ class Correlator:
         self._whitener, self._pacing, self.done = Whitener(plan, channels), Pacing(plan), sample
         self.envelope = Envelope(plan, channels, sample)
         self._before = np.zeros((channels, plan.overlap), np.float32)
-        self._last: Array | None = None
-        self._was_silent = False
-        self._held, self._count = [np.zeros((channels, plan.hop), np.float32)], plan.hop
+        self._rest: Array | None = None
+        """The samples that are in no step yet, after the last one that is."""
+        self._steps = [np.zeros((channels, plan.hop), np.float32)]
+        """The differences of the steps that are in no run yet, after a hop of those before."""
 
     def flip(self, inverted: Array) -> None:
         """Turn these channels over, in the memories too."""
@@ -81,26 +82,30 @@ class Correlator:
         """Take (channels, samples). Returns the runs that are now complete, if any."""
         if not samples.size:
             return None
-        # The difference keeps an offset or a rumble from leaking over the whitening's wide bins.
-        joined = np.concatenate([samples[:, :1] if self._last is None else self._last, samples], 1)
-        self._held.append(np.subtract(joined[:, 1:], joined[:, :-1], dtype=np.float32))
-        self._last, self._count = joined[:, -1:], self._count + samples.shape[1]
-
-        step, hop, seen = self.plan.step, self.plan.hop, self._pacing.waiting
-        if (steps := (self._count - hop) // step) <= seen:
+        rest = np.concatenate([samples[:, :1] if self._rest is None else self._rest, samples], 1)
+        step, runs = self.plan.step, []
+        while rest.shape[1] > step:
+            self._steps.append(_differences(rest[:, : step + 1]))
+            rest = rest[:, step:]
+            if length := self._pacing.end_of_run(self._steps[-1]):
+                runs.append(length)
+        self._rest = rest
+        if not runs:
             return None
-        self._held = [audio := np.concatenate(self._held, 1)]
-        if not (runs := self._pacing.runs(audio[:, hop + seen * step : hop + steps * step])):
-            return None
-        length = sum(runs) * step
-        self._held, self._count = [audio[:, length:]], self._count - length
-        return self._correlate(self._whitener(audio[:, : length + hop]), runs)
+        audio = np.concatenate(self._steps[: 1 + sum(runs)], 1)
+        self._steps[: 1 + sum(runs)] = [audio[:, -self.plan.hop :]]
+        return self._correlate(
+            self._whitener(audio), [1] * sum(runs) if self.step_by_step else runs
+        )
 
     def finish(self) -> Curves | None:
         """A last run of what is left. Call `skip_to` before any more audio."""
-        if self._count < 3 * self.plan.hop:
+        if self._rest is None:
             return None
-        whitened, self._count = self._whitener(np.concatenate(self._held, 1)), 0
+        audio, self._rest = np.concatenate([*self._steps, _differences(self._rest)], 1), None
+        if audio.shape[1] < 3 * self.plan.hop:
+            return None
+        whitened = self._whitener(audio)
         return self._correlate(whitened, [len(whitened.power)])
 
     def last_second(self) -> Array:
@@ -113,6 +118,10 @@ class Correlator:
         plan, steps, firsts = self.plan, sum(runs), [0, *accumulate(runs[:-1])]
         fresh = self._cross_spectra(whitened.samples, runs)
         correlations = self._correlations(fresh)
+        if whitened.sounding.min() < 1:
+            # Less than a step of noise crowds its correlation into few lags, and makes it higher.
+            lengths = np.add.reduceat(whitened.sounding, firsts)
+            correlations *= np.sqrt(np.minimum(lengths, 1))[:, None, None]
         by_step = np.array([whitened.onset.sum(1) / plan.hops, whitened.power, np.ones(steps)])
         news = np.add.reduceat(by_step, firsts, 1)
         z = np.empty((len(runs), *self._sums.shape), np.float32)
@@ -136,10 +145,7 @@ class Correlator:
         self.envelope.extend(whitened.envelope)
         copies = np.vecdot(fresh.imag, fresh.imag) < 1e-7 * np.vecdot(fresh.real, fresh.real)
         onset, power = levels[:, 0] / levels[:, 2], levels[:, 1] / levels[:, 2]
-        silent = [self._was_silent, *whitened.has_silence.tolist()]
-        after = np.array([any(silent[a : a + n + 1]) for a, n in zip(firsts, runs, strict=True)])
-        self._was_silent, highest = silent[-1], z[..., MARGIN:-MARGIN].max(-1)
-        return Curves(z, highest, times, bounds, onset, power, copies, after)
+        return Curves(z, z[..., MARGIN:-MARGIN].max(-1), times, bounds, onset, power, copies)
 
     def _cross_spectra(self, samples: Array, runs: list[int]) -> Array:
         """Of each product of two samples, counted in the step that holds the later one.
@@ -178,3 +184,9 @@ class Correlator:
         energy = np.vecdot(self._spectra, self._spectra)
         scales: Array = self._signs / np.sqrt(2 * energy + np.float32(1e-18))
         return scales[..., None]
+
+
+def _differences(samples: Array) -> Array:
+    """They keep an offset or a rumble from leaking over the whitening's wide bins."""
+    differences: Array = np.subtract(samples[:, 1:], samples[:, :-1], dtype=np.float32)
+    return differences

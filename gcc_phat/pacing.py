@@ -16,21 +16,17 @@ class Pacing:
     def __init__(self, plan: Plan) -> None:
         self._step, self._most = plan.step, max(round(LONGEST_RUN * plan.rate / plan.step), 1)
         self._too_late = plan.step - plan.overlap * plan.hop / plan.thin_hop
-        self._recent, self._is_crossing = 0.0, False
-        self.waiting = 0
-        """Steps that are in no run yet."""
+        self._recent, self._is_crossing, self._steps = 0.0, False, 0
 
-    def runs(self, audio: Array) -> list[int]:
-        """Take whole steps (channels, steps · step), and give the lengths of the runs that end."""
-        sizes, runs = abs(audio).max(0).reshape(-1, self._step), []
-        for step, at in enumerate(sizes.argmax(1).tolist()):
-            peak = sizes.item(step, at)
-            is_sudden = peak > SUDDEN * self._recent
-            self.waiting += 1
-            if is_sudden or self._is_crossing or self.waiting == self._most:
-                runs.append(self.waiting)
-                self.waiting = 0
-            # A sound that comes late in a step reaches some channels only in the next.
-            self._is_crossing = is_sudden and at > self._too_late
-            self._recent = max(peak, FADE * self._recent)
-        return runs
+    def end_of_run(self, step: Array) -> int:
+        """Take the next (channels, step). Gives the steps in the run that it ends, or else 0."""
+        sizes = abs(step)
+        peak = sizes.item(at := sizes.argmax())
+        is_sudden = peak > SUDDEN * self._recent
+        self._steps += 1
+        ended = self._steps if is_sudden or self._is_crossing or self._steps == self._most else 0
+        self._steps -= ended
+        # A sound that comes late in a step reaches some channels only in the next.
+        self._is_crossing = is_sudden and int(at) % self._step > self._too_late
+        self._recent = max(peak, FADE * self._recent)
+        return ended

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import irfft, rfft
 
 from gcc_phat.plan import HOPS, Array, Plan
 
@@ -29,8 +28,8 @@ class Whitened:
     """(steps, hops): the mean squared weight. Steady noise has about 0.001 at any level."""
     power: Array
     """(steps,): of the input, in the band."""
-    has_silence: Array
-    """(steps,): whether some frame is digitally silent in all channels."""
+    sounding: Array
+    """(steps,): the share of frames that are not digitally silent in all channels."""
     envelope: Array
     """(channels, steps · hops, 2): that power hop by hop; and the same as it was before the
     difference was taken, where a full-scale square wave has 1."""
@@ -42,8 +41,10 @@ class Whitener:
     def __init__(self, plan: Plan, channels: int) -> None:
         self._plan, bins = plan, np.array(plan.short_bins)
         self._past: Array | None = None
+        self._since_silence = HOPS
         self._tail = np.zeros((channels, 1, plan.thin_hop), np.float32)
-        self._taper, self._thin_taper = _taper(2 * plan.hop), _taper(2 * plan.thin_hop)
+        self._analysis = _tapered_dft(2 * plan.hop, bins)
+        self._synthesis = _tapered_dft(2 * plan.thin_hop, bins).T.copy() / plan.thin_hop
         age = np.arange(HOPS, 2 * HOPS)[:, None] - np.arange(2 * HOPS)
         decay = np.exp(-age / PAST) * ((age > 0) & (age <= HOPS))
         self._remember = (RISE * decay / decay.sum(1, keepdims=True)).astype(np.float32)
@@ -64,26 +65,26 @@ class Whitener:
         if short := steps * plan.step + plan.hop - length:
             audio = np.pad(audio, ((0, 0), (0, short)))
         halves = audio.reshape(channels, -1, plan.hop)
-        tapered = np.concatenate([halves[:, :-1], halves[:, 1:]], 2) * self._taper
-        band = slice(plan.short_bins.start, plan.short_bins.stop)
-        spectra = rfft(tapered, overwrite_x=True)[..., band]
+        windows = np.concatenate([halves[:, :-1], halves[:, 1:]], 2)
+        spectra = _times(windows, self._analysis).view(np.complex64)
         magnitude = abs(spectra) + SILENCE
         power = magnitude * magnitude
+        envelope = power @ self._totals
+        by_frame = envelope[..., 0].sum(0, dtype=float)
         weight = self._weigh(power)
-        weight[:, frames:] = 0
+        self._calm_after_silence(weight, is_silent := by_frame < SILENCE**1.5)
+        if short:
+            weight[:, frames:] = 0
 
-        thin = np.zeros((*spectra.shape[:2], plan.thin_hop + 1), np.complex64)
-        np.multiply(spectra, weight / magnitude, out=thin[..., band])
-        pieces = irfft(thin, overwrite_x=True) * self._thin_taper
+        spectra *= weight / magnitude
+        pieces = _times(spectra.view(np.float32), self._synthesis)
         tails = np.concatenate([self._tail, pieces[..., plan.thin_hop :]], 1)
         self._tail = tails[:, -1:]
-        envelope = power @ self._totals
-        by_frame = envelope[..., 0].sum(0, dtype=float).reshape(steps, -1)
         return Whitened(
             samples=(pieces[..., : plan.thin_hop] + tails[:, :-1]).reshape(channels, -1),
             onset=np.vecdot(weight, weight).sum(0).reshape(steps, -1) / weight[:, 0].size,
-            power=by_frame.sum(1),
-            has_silence=by_frame.min(1) < SILENCE**1.5,
+            power=by_frame.reshape(steps, -1).sum(1),
+            sounding=1 - is_silent.reshape(steps, -1).sum(1) / plan.hops,
             envelope=envelope,
         )
 
@@ -95,10 +96,31 @@ class Whitener:
         before, self._past = np.concatenate([first, runs[:, :-1]], 1), runs[:, -1:]
         past = (self._remember @ np.concatenate([before, runs], 2)).reshape(power.shape)
         rise: Array = power / (power + past + power @ self._leak)
-        weight: Array = rise * (rise @ self._smooth)
+        weight: Array = rise * _times(rise, self._smooth)
         return weight
 
+    def _calm_after_silence(self, weight: Array, is_silent: Array) -> None:
+        """The end of digital silence is no onset: each channel's own noise would seem shared."""
+        if self._since_silence < HOPS or is_silent.any():
+            frames = np.arange(len(is_silent))
+            last = np.maximum.accumulate(np.where(is_silent, frames, -1 - self._since_silence))
+            is_early, self._since_silence = frames - last < 2 * PAST, frames[-1] - last[-1]
+            weight[:, is_early] = np.minimum(weight[:, is_early], 1 / (1 + RISE) ** 2)
 
-def _taper(length: int) -> Array:
-    """Applied twice, it adds up to one at half overlap."""
-    return np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32)
+
+def _times(frames: Array, matrix: Array) -> Array:
+    """`frames @ matrix`, as one product and not one for each channel."""
+    product: Array = frames.reshape(-1, len(matrix)) @ matrix
+    return product.reshape(*frames.shape[:-1], -1)
+
+
+def _tapered_dft(length: int, bins: Array) -> Array:
+    """(length, 2 · bins): a frame times this is its band, as real and imaginary parts.
+
+    For frames this short, that is quicker than a taper and an FFT. Applied twice, the taper adds up
+    to one at half overlap.
+    """
+    samples = np.arange(length)[:, None]
+    taper = np.sin(np.pi * (samples + 0.5) / length)
+    waves: Array = taper * np.exp(-2j * np.pi * samples * bins / length)
+    return waves.astype(np.complex64).view(np.float32)

@@ -67,7 +67,7 @@ class Node:
         """Take the next (samples, channels), of any length, and return the messages that are due.
 
         Floats have their full scale at 1, and integers at that of their type. `array.channels`
-        picks the columns. While a sound goes on, a fix comes about every 0.13 s.
+        picks the columns. While a sound goes on, fixes come at least every 0.13 s.
         """
         if self._finished:
             raise RtlocError("this node has finished; make a new one for more audio")
@@ -185,6 +185,7 @@ class Node:
         _warn(self.advisor.examine(audio, self.health, layout, placed=self._outbox.accepted > 0))
         self._second.clear()
         self._correlator.flip(self.health.flipped)
+        self._correlator.step_by_step = self._search.is_lively(self._position)
         if (self.health.usable != self._correlator.graph.usable).any():
             self._hear([self._correlator.finish()])
             self._use_healthy_channels()

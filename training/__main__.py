@@ -59,7 +59,7 @@ def fit_precision(rooms: Iterable[Examples]) -> Network:
 
 def fit_confidence(rooms: Iterable[Examples]) -> Network:
     fitting, (held, right) = _split(rooms)
-    network = fitted(*fitting, (64, 32), 0.25)
+    network = fitted(*fitting, (96, 48), 0.12)
     # Platt's scaling, on the answers that are likely enough for anyone to publish them.
     logits = network(held)[:, 0]
     # One made-up answer of each kind lets a short trial run get through.
@@ -86,7 +86,9 @@ def train(seed: int, rooms: int, out: Path) -> None:
         say("fitted the ranking")
         led = list(pool.map(partial(Led.of, ranking=ranking), scenes, chunksize=16))
         led = [room for room in led if len(room.features)]
-        precision = fit_precision(pool.map(Led.precision_examples, led, chunksize=16))
+        # A shift that lasts is for `array.position_std` to admit to, and must not count twice.
+        unshifted = [room for room in led if not room.has_shifted_peaks]
+        precision = fit_precision(pool.map(Led.precision_examples, unshifted, chunksize=16))
         say("fitted the precision")
         examples = partial(Led.confidence_examples, precision=precision)
         confidence = fit_confidence(pool.map(examples, led, chunksize=16))
@@ -97,6 +99,6 @@ def train(seed: int, rooms: int, out: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Fit the search's model to simulated rooms.")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rooms", type=int, default=4800)
+    parser.add_argument("--rooms", type=int, default=4200)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     train(**vars(parser.parse_args()))

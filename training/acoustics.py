@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import norm
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
-from scipy.signal import oaconvolve, resample_poly
+from scipy.signal import butter, oaconvolve, resample_poly, sosfiltfilt
 
 from rtloc.arrays import Floats
 
@@ -32,7 +32,8 @@ class Emitter:
     ahead: Floats
     rear: float
     """Its gain to the rear, above the crossover."""
-    is_moving: bool
+    pace: float
+    """Metres a second."""
 
 
 def unit_vectors(rng: np.random.Generator, count: int) -> Floats:
@@ -86,9 +87,14 @@ class Acoustics:
         aim = size / 2 - mics + rng.normal(size=3)
         self._aim = aim / norm(aim, axis=1, keepdims=True)
 
+    @property
+    def shifts_peaks(self) -> bool:
+        """Whether a detour or a mount moves the direct sound's peak, as a wrong survey would."""
+        return bool(self._detour or self._mount_gain)
+
     def hear(self, sound: Floats, emitter: Emitter, start: float) -> Floats:
         """(microphones, samples), from LEAD samples before the moment `start`."""
-        if not emitter.is_moving:
+        if not emitter.pace:
             response = self._response(emitter.path(np.array(start)), emitter, with_direct=True)
             heard: Floats = oaconvolve(sound[None].astype(np.float32), response, axes=1)
             return heard
@@ -107,10 +113,14 @@ class Acoustics:
 
     def _moving_direct(self, sound: Floats, emitter: Emitter, start: float, length: int) -> Floats:
         time = (np.arange(length) - LEAD) / self._rate
-        ranges = norm(emitter.path(start + time) - self._mics[:, None], axis=2)
-        fine = resample_poly(sound, OVERSAMPLING, 1)
+        ways = self._mics[:, None] - emitter.path(start + time)
+        ranges = np.sqrt(np.vecdot(ways, ways))
         then = (time - ranges / self._speed) * self._rate * OVERSAMPLING
-        direct: Floats = np.interp(then, np.arange(len(fine)), fine, 0, 0) / (ranges + 0.05)
+        fine = resample_poly(sound, OVERSAMPLING, 1)
+        wave = np.interp(then, np.arange(len(fine)), fine, 0, 0) / (ranges + 0.05)
+        bass = sosfiltfilt(butter(2, self._crossover, fs=self._rate, output="sos"), wave)
+        facing = ways @ emitter.ahead / ranges
+        direct: Floats = bass + (wave - bass) * _pattern(facing, emitter.rear)
         return direct
 
     def _response(self, place: Floats, emitter: Emitter, *, with_direct: bool) -> Floats:

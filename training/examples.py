@@ -16,11 +16,12 @@ from rtloc.search.evidence import Evidence, weigh
 from rtloc.search.grid import Grid
 from rtloc.search.history import History
 from rtloc.search.layout import Layout
+from rtloc.search.leaders import Leaders, lead
 from rtloc.search.model import FEATURES, Network
 from rtloc.search.proposals import Proposals, propose
-from rtloc.search.search import SUPPORT, audible_runs
+from rtloc.search.search import audible_runs
 from rtloc.solvers.solver import BEARING, POSITION
-from training.scenes import Scene, render
+from training.scenes import SWAY, Scene, render
 
 DIRECT = 0.07
 """Metres within which an arrival is the direct sound's."""
@@ -28,6 +29,8 @@ LINGERS = 0.4
 """Seconds for which a sound counts as present after it was last audible."""
 NEAR, NEAR_DEGREES, CHI2_999 = 0.25, 15.0, {1: 10.83, 2: 13.82}
 """An answer is wrong if it is further off than this, and outside its own 99.9% region."""
+TRAIL = 0.4
+"""The share of that for a walker, whose last place is near by chance."""
 
 
 @dataclass(frozen=True)
@@ -39,20 +42,22 @@ class Truth:
     ranges: Floats
     """(n, sources, mics)."""
     present: Mask
-    """(n, sources)."""
+    walking: Mask
+    """Both are (n, sources)."""
 
     @classmethod
     def at(cls, scene: Scene, layout: Layout, samples: Floats) -> "Truth":
         times = samples / scene.rate
         places = np.zeros((len(times), len(scene.sources) + 1, 3))
-        present = np.zeros(places.shape[:2], bool)
+        present, walking = np.zeros((2, *places.shape[:2]), bool)
         for index, source in enumerate(scene.sources):
             travel = norm(source.emitter.path(times) - scene.mics.mean(0), axis=1) / scene.speed
             places[:, index] = source.emitter.path(times - travel)
             step = layout.plan.step / scene.rate
             present[:, index] = source.sounded(times - travel - step - LINGERS, times + step)
+            walking[:, index] = source.emitter.pace > SWAY
         ranges = norm(places[:, :, None] - scene.mics, axis=3) * layout.speed / scene.speed
-        return cls(places, ranges, present)
+        return cls(places, ranges, present, walking)
 
     def errors(self, ranges: Floats, heard: Mask) -> tuple[Floats, Indices]:
         """Of ranges (n, K, mics), from the nearest source, NaN where not heard; and that source."""
@@ -75,6 +80,7 @@ class Searched:
 
     layout: Layout
     truth: Truth
+    has_shifted_peaks: bool
     times: Floats
     proposals: Proposals
     evidence: Evidence
@@ -100,7 +106,10 @@ def search(seed: list[int]) -> Searched | None:
     layout = Layout.of(config, node_solver_of(config), scene.rate)
     correlator, grid = Correlator(layout.plan, layout.graph), Grid.of(layout)
     batch, parts = min(layout.batch, scene.rate), []
+    chances = np.random.default_rng([*seed, 1]).random(len(scene.audio) // scene.rate + 1)
     for first in range(0, len(scene.audio), batch):
+        second = first // scene.rate
+        correlator.step_by_step = chances[second] < _liveliness(scene, second)
         curves = correlator.push(scene.audio[first : first + batch].T)
         if curves and len((curves := audible_runs(curves, layout)).times):
             proposals = propose(curves.z, layout, grid)
@@ -115,7 +124,18 @@ def search(seed: list[int]) -> Searched | None:
     if not parts:
         return None
     times, *columns = map(_joined, zip(*parts, strict=True))
-    return Searched(layout, Truth.at(scene, layout, times), times, *columns)
+    return Searched(
+        layout, Truth.at(scene, layout, times), scene.has_shifted_peaks, times, *columns
+    )
+
+
+def _liveliness(scene: Scene, second: int) -> float:
+    """How likely a node is to search that second step by step. Its own rule needs the model."""
+    since, until = np.array([[second - 2], [second - 0.5]])
+    heard = [source.emitter for source in scene.sources if source.sounded(since, until)]
+    if any(emitter.pace > SWAY for emitter in heard):
+        return 0.7
+    return 0.15 if len(set(map(id, heard))) > 1 else 0.02
 
 
 def _joined(parts: tuple[Any, ...]) -> Any:
@@ -143,9 +163,9 @@ class Led:
 
     layout: Layout
     truth: Truth
+    has_shifted_peaks: bool
     features: Floats
-    supported: Mask
-    is_second: Mask
+    runs: Indices
     heard: Mask
     lags: Floats
     variances: Floats
@@ -154,7 +174,10 @@ class Led:
     @classmethod
     def of(cls, scene: Searched, ranking: Network) -> "Led":
         logits = ranking(scene.evidence.features)[..., 0]
-        leaders = History(scene.layout).lead(scene.times, scene.proposals, scene.evidence, logits)
+        leaders = lead(scene.proposals, scene.evidence, logits, History(scene.layout), scene.times)
+        if scene.truth.walking.any():
+            # Searched step by step, a walker would count several times as much as others.
+            leaders = Leaders(*(field[leaders.runs % 5 < 2] for field in vars(leaders).values()))
         picked = leaders.runs, leaders.proposals
         truth = Truth(*(field[leaders.runs] for field in vars(scene.truth).values()))
         peaks = leaders.lags[:, None] + scene.offsets[picked], scene.variances[picked]
@@ -162,9 +185,9 @@ class Led:
         return cls(
             scene.layout,
             truth,
+            scene.has_shifted_peaks,
             features,
-            leaders.support > SUPPORT,
-            leaders.is_second,
+            leaders.runs,
             leaders.heard,
             *peaks,
         )
@@ -180,7 +203,7 @@ class Led:
         ones = np.ones(len(self.heard))
         ranges = np.stack([self._measured(memory, ones).ranges for memory in range(len(KEPT))], 1)
         errors, _ = self.truth.errors(ranges, self.heard[:, None])
-        direct = _is_direct(errors, self.layout).any(1) & self.supported
+        direct = _is_direct(errors, self.layout).any(1)
         direct &= self.features[:, FEATURES.index("logit")] > 0
         # The solver drops a gross outlier, so that does not count as noise.
         outlier = (abs(errors) > _limit(self.layout)).all(1, keepdims=True)
@@ -199,11 +222,13 @@ class Led:
     def confidence_examples(self, precision: Network) -> tuple[Floats, Mask]:
         """For the leaders that the solver accepts: features, and whether the answer is right."""
         errors, solver = np.exp(precision(self.features)), self.layout.solver
-        fixes = solver.locate(self._measured(errors.argmin(1), errors.min(1)))
+        fixes = solver.locate(measured := self._measured(errors.argmin(1), errors.min(1)))
         found = fixes.solutions
         truth = self.truth.places[:, None, :, :2] @ [1, 1j] - solver.geometry.origin
         gap, turn = found.x[..., None] - truth, np.angle(found.x[..., None] / truth)
-        near = max(NEAR, 12 * self.layout.lag, solver.geometry.aperture / 100)
+        near = np.where(self.truth.walking[:, None], TRAIL, 1) * max(
+            NEAR, 12 * self.layout.lag, solver.geometry.aperture / 100
+        )
         # Noise of more than a lag is no excuse, even where the ellipse admits to it.
         blur = np.maximum(1 - errors.min(1) ** -2, 0)[:, None]
         excused = inverse(found.cov - blur[..., None, None] * found.noise_cov)[:, :, None]
@@ -212,8 +237,12 @@ class Led:
         aimed = turn**2 < np.maximum(limit, np.radians(NEAR_DEGREES) ** 2)[..., None]
         right = np.where((fixes.outcome == POSITION)[:, None, None], placed, aimed)
         right &= fixes.counted[..., None] & self.truth.present[:, None]
-        sources = np.array(right.any(1))
-        # A second leader must be another source than the first, and not its trail or its blur.
-        sources[1:] &= ~(sources[:-1] & self.is_second[1:, None])
-        accepted = (fixes.outcome <= BEARING) & self.supported
+        accepted, sources = fixes.outcome <= BEARING, np.array(right.any(1))
+        # Exact arrivals are the direct sound's, even if a wrong configuration then misplaces it.
+        gaps, source = self.truth.errors(measured.ranges[:, None], self.heard[:, None])
+        exact = np.nanmax(abs(gaps[:, 0]), 1) < _limit(self.layout) / 4
+        sources[exact, source[exact, 0]] = True
+        # A leader that only repeats a likelier one, as its trail or its blur, is no further source.
+        ahead = np.tril(self.runs[:, None] == self.runs, -1) & accepted
+        sources &= ~(ahead @ sources)
         return self.features[accepted], sources[accepted].sum(1) > 0

@@ -13,27 +13,25 @@ from rtloc.search.model import FEATURES, Model, Network
 BATCH = 512
 RATES = (3e-3,) * 4 + (1e-3,) * 3 + (3e-4,) * 2 + (1e-4,)
 """The learning rate of each pass over the examples."""
-
-
-GROSS = 3.0
-"""Deviations beyond which an error pulls no harder."""
+HELD, GAIN = 0.95, 4.0
+"""The quantile of errors that is fitted; and about 1 over their logarithms' density there."""
 
 
 def fitted(features: Floats, targets: Floats, hidden: tuple[int, ...], decay: float) -> Network:
-    """The log-odds of boolean targets; or, if they are errors, the logarithm of their RMS."""
+    """The log-odds of boolean targets; or, if they are errors, the logarithm of a quantile."""
     mean, std = features.mean(0, dtype=float), features[::16].std(0, dtype=float) + 1e-3
     scaled = (features - mean.astype(np.float32)) / std.astype(np.float32)
     is_boolean = targets.dtype == bool
-    kind = MLPClassifier if is_boolean else MLPRegressor
+    kind, batch = MLPClassifier if is_boolean else MLPRegressor, min(BATCH, len(targets))
     net = kind(
-        hidden_layer_sizes=hidden, alpha=decay, batch_size=BATCH, max_iter=1, warm_start=True
+        hidden_layer_sizes=hidden, alpha=decay, batch_size=batch, max_iter=1, warm_start=True
     )
     for number, rate in enumerate(RATES):
         wanted = targets if is_boolean else np.log(targets)
         if not is_boolean and number >= len(RATES) // 3:
-            # Fisher scoring for a Gaussian's log-deviation: a fit to logarithms ignores the tails.
+            # A Newton step on the quantile's loss, since the regressor knows only least squares.
             told = net.predict(scaled)
-            wanted = told + (np.minimum(np.exp(wanted - told), GROSS) ** 2 - 1) / 2
+            wanted = told + GAIN * (HELD - (wanted < told))
         net.set_params(learning_rate_init=rate, random_state=number).fit(scaled, wanted)
     layers = [np.vstack(layer) for layer in zip(net.coefs_, net.intercepts_, strict=True)]
     # The first layer takes over the scaling.

@@ -17,6 +17,8 @@ RATES = {8000: 0.05, 16000: 0.8, 24000: 0.03, 48000: 0.12}
 KINDS = {sounds.speech: 0.64, sounds.knock: 0.12, sounds.noise: 0.12, sounds.call: 0.08,
          sounds.tone: 0.04}  # fmt: skip
 OUTDOORS = 0.08
+SWAY = 0.03
+"""Metres a second. Someone who stands still sways by a centimetre or two."""
 AUDIBLE = 0.02
 """A source sounds while its power is above this share of its mean."""
 
@@ -40,6 +42,7 @@ class Scene:
     mics: Floats
     speed: float
     sources: list[Source]
+    has_shifted_peaks: bool
 
 
 @dataclass(frozen=True)
@@ -65,13 +68,15 @@ def render(seed: list[int]) -> Scene:
     audio = np.zeros((len(site.mics), round((SECONDS + 10 * crossing) * rate)), np.float32)
 
     sources, usual = [], _pick(rng, KINDS)
-    for voice in range(rng.choice([0, 1, 2], p=[0.04, 0.78, 0.18])):
+    # In some scenes people keep their seats, and in others each sound has a place of its own.
+    leaves = rng.choice([0.1, 0.9], p=[0.3, 0.7])
+    for voice in range(rng.choice([0, 1, 2], p=[0.04, 0.73, 0.23])):
         start, emitter = rng.choice([0, rng.uniform(0.2, 1.5)], p=[0.15, 0.85]), None
         while start < SECONDS + 8 * crossing - 1:
             kind = usual if rng.random() < 0.8 else _pick(rng, KINDS)
             longest = 8 if voice or rng.random() < 0.1 else 3.2
             sound = kind(rng, rate, rng.uniform(0.8, longest))
-            if emitter is None or rng.random() < (0.4 if emitter.is_moving else 0.9):
+            if emitter is None or rng.random() < (0.25 if emitter.pace else leaves):
                 emitter = _emitter(rng, site, start, may_move=kind is sounds.speech)
             heard = room.hear(sound, emitter, start)[:, LEAD:] * 10 ** rng.normal(0, 0.12)
             part = audio[:, round(start * rate) :][:, : heard.shape[1]]
@@ -83,7 +88,9 @@ def render(seed: list[int]) -> Scene:
         audio, rate = resample_poly(audio, 3, 1, axis=1), 3 * rate
     audio = np.round(audio / abs(audio).max() * 2**14) / 2**15
     tables = _configuration(rng, site, rate, speed, tape)
-    return Scene(audio.T.astype(np.float32), rate, tables, site.mics, speed, sources)
+    return Scene(
+        audio.T.astype(np.float32), rate, tables, site.mics, speed, sources, room.shifts_peaks
+    )
 
 
 def _site(rng: np.random.Generator) -> _Site:
@@ -115,9 +122,8 @@ def _emitter(rng: np.random.Generator, site: _Site, start: float, *, may_move: b
             place[:2] = centre
     ahead = unit_vectors(rng, 1)[0] * [1, 1, 0.3]
     rear = rng.choice([1, rng.uniform(0.05, 0.5)], p=[0.3, 0.7])
-    # Someone who stands still sways by a centimetre or two.
-    pace = rng.choice([0, 0.03, rng.uniform(0.3, 1.4)], p=[0.76, 0.03, 0.21]) * may_move
-    radius, turn = rng.uniform(0.5, 3) if pace > 0.1 else 0.015, rng.uniform(0, 2 * np.pi)
+    pace = rng.choice([0, SWAY, rng.uniform(0.3, 1.4)], p=[0.68, 0.03, 0.29]) * may_move
+    radius, turn = rng.uniform(0.5, 3) if pace > SWAY else 0.015, rng.uniform(0, 2 * np.pi)
 
     def path(time: Floats) -> Floats:
         angle = turn + pace / radius * (time - start)
@@ -125,7 +131,7 @@ def _emitter(rng: np.random.Generator, site: _Site, start: float, *, may_move: b
         plan = np.clip(place[:2] + walked, low, high)
         return np.concatenate([plan, np.full((*plan.shape[:-1], 1), place[2])], -1)
 
-    return Emitter(path, ahead / norm(ahead), rear, pace > 0)
+    return Emitter(path, ahead / norm(ahead), rear, pace)
 
 
 def _recorded(

@@ -66,6 +66,8 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     # Our matrices are small: further threads only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Once glibc has freed this much at once, it reuses smaller blocks and stops faulting them in.
+    bytes(2**24)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

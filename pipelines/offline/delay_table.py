@@ -11,10 +11,11 @@ from rtloc.arrays import Floats
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
 from rtloc.geometry.measurement import Measurement
-from rtloc.paper.reduction import reduce_pairs
+from rtloc.paper.reduction import closure_chi2, reduce_pairs
 
 COVARIANCE = ("s11", "s12", "s22")
-TRIANGLE = np.array([[0, 1], [0, 2], [1, 2]])
+TRIANGLE = np.array([[-1, -1, 0], [1, 0, -1], [0, 1, 1]])
+"""Three ranges times this are τ10, τ20 and τ21."""
 LARGEST, SMALLEST_SIGMA = 1e8, 1e-9
 """Metres."""
 
@@ -94,9 +95,9 @@ class DelayTable:
             heard = ~np.isnan(values)
             return Measurement(np.where(heard, values, 0), noise, heard), None
         if self._closes:
-            return reduce_pairs(
-                values, noise.diagonal(0, 1, 2), TRIANGLE, np.ones((count, 3), bool)
-            )[:2]
+            given = values, noise.diagonal(0, 1, 2), TRIANGLE
+            measured = reduce_pairs(*given, np.ones((count, 3), bool))
+            return measured, closure_chi2(*given, measured.ranges)
         if self._has_cov:
             return Measurement.of_tau(values[:, :2], values[:, [[2, 3], [3, 4]]]), None
         return Measurement.of_tau(values, noise), None

@@ -11,8 +11,8 @@ from rtloc.arrays import Floats
 from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
 from rtloc.intake.block import Block
+from rtloc.search.doubts import is_plain, loudest
 from rtloc.search.layout import Layout
-from rtloc.search.loudest import is_plain, loudest
 
 PAUSE, LONGEST_TAP = 0.3, 0.6
 """Seconds: the least between two taps, and the most that one with its echoes lasts."""

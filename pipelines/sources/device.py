@@ -4,13 +4,12 @@ import json
 import subprocess
 import sys
 import threading
-from collections import deque
-from contextlib import suppress
-from queue import Empty, SimpleQueue
+import time
 from typing import Any, NamedTuple
 
 from pipelines.sources import portaudio_worker
-from pipelines.sources.portaudio_worker import PACKET, QUEUE_BLOCKS
+from pipelines.sources.pipes import reader_of
+from pipelines.sources.portaudio_worker import PACKET
 from rtloc.errors import InputError, RtlocError
 
 LISTING_SECONDS = 10.0
@@ -28,13 +27,12 @@ class Packet(NamedTuple):
 
 
 class Device:
-    """A thread moves the worker's output into a bounded queue; no method blocks for long."""
+    """Reads the worker's reply and packets; no method blocks for long."""
 
     def __init__(self, request: dict[str, Any] | None) -> None:
         self.reply: dict[str, Any] | None = None
         self.ended = False
-        self._packets: deque[Packet] = deque(maxlen=QUEUE_BLOCKS)
-        self._news: SimpleQueue[None] = SimpleQueue()  # It wakes more cheaply than an Event.
+        self._unread = bytearray()
         self._process = subprocess.Popen(
             [
                 sys.executable,
@@ -46,45 +44,44 @@ class Device:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # ALSA complains there of every card that does not exist.
         )
-        threading.Thread(target=self._read, daemon=True).start()
-
-    def _read(self) -> None:
         assert self._process.stdout is not None
-        with self._process.stdout as pipe:
-            line = pipe.readline()
-            self.reply = json.loads(line) if line.endswith(b"\n") else {"fault": "crashed"}
-            self._wake()
-            while len(header := pipe.read(PACKET.size)) == PACKET.size:
-                start, arrival, overflow, size = PACKET.unpack(header)
-                if len(data := pipe.read(size)) == size:
-                    self._packets.append(Packet(start, arrival, overflow, data))
-                    self._wake()
-        self.ended = True
-        self._wake()
-
-    def _wake(self) -> None:
-        if self._news.empty():
-            self._news.put(None)
+        self._read = reader_of(self._process.stdout.fileno())
 
     def wait(self, seconds: float) -> None:
-        """Until there is a reply, audio or the end."""
-        with suppress(Empty):
-            self._news.get(timeout=seconds)
+        """Until the worker has written something, or has ended."""
+        while not self.ended and (chunk := self._read(seconds)) is not None:
+            self._unread += chunk
+            self.ended, seconds = not chunk, 0
+        if self.reply is None and b"\n" in self._unread:
+            line, _, self._unread = self._unread.partition(b"\n")
+            self.reply = json.loads(line)
+        elif self.reply is None and self.ended:
+            self.reply = {"fault": "crashed"}
 
     def take(self) -> list[Packet]:
-        return [self._packets.popleft() for _ in range(len(self._packets))]
+        """The packets that have come whole."""
+        packets, unread = [], self._unread
+        while len(unread) >= PACKET.size:
+            start, arrival, overflow, size = PACKET.unpack_from(unread)
+            if len(unread) < (end := PACKET.size + size):
+                break
+            packets.append(Packet(start, arrival, overflow, bytes(unread[PACKET.size : end])))
+            del unread[:end]
+        return packets
 
     def close(self) -> None:
-        assert self._process.stdin is not None
         self._process.kill()
-        self._process.stdin.close()
+        self.ended = True
+        for pipe in filter(None, (self._process.stdin, self._process.stdout)):
+            pipe.close()
         # A driver can hold even a killed process.
         threading.Thread(target=self._process.wait, daemon=True).start()
 
 
 def list_devices() -> list[dict[str, Any]]:
-    device = Device(None)
-    device.wait(LISTING_SECONDS)
+    device, deadline = Device(None), time.monotonic() + LISTING_SECONDS
+    while device.reply is None and (left := deadline - time.monotonic()) > 0:
+        device.wait(left)
     device.close()
     if not device.reply or "fault" in device.reply:
         raise error_of(device.reply or {"fault": "frozen"}, {})

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import inf
+from math import inf, isfinite
 from threading import Event
 from typing import Any
 
@@ -139,7 +139,7 @@ class LiveSource:
             if index == len(pieces) or pieces[index].start != end:
                 data = b"".join(part.data for part in pieces[first:index])
                 samples = np.frombuffer(data, np.float32).reshape(-1, channels)
-                if not np.isfinite(samples).all():
+                if not isfinite(np.vdot(samples, samples)):
                     samples = np.nan_to_num(samples, posinf=0, neginf=0)
                 timestamp = pieces[first].time + time.time() - time.monotonic()
                 self._note_loss(pieces[first].start, end)

@@ -7,7 +7,7 @@ import gcc_phat
 from gcc_phat.plan import DEFAULT_BAND
 from rtloc.arrays import Floats
 from rtloc.config.schema import Config
-from rtloc.search.loudest import CLEAR
+from rtloc.search.doubts import CLEAR
 
 FRAME = 512
 STANDS_OUT = 10.0

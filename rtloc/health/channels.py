@@ -8,7 +8,7 @@ from gcc_phat.correlation import FRESH, LONG, SHORT, Correlator, Curves
 from rtloc.arrays import Floats, Mask
 from rtloc.health.wiring import Wiring
 from rtloc.messages.types import Fields
-from rtloc.search.loudest import CLEAR, SUDDEN
+from rtloc.search.doubts import CLEAR, SUDDEN
 
 FULL_SCALE = 0.999
 CLIPPED_SAMPLES = 4

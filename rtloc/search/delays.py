@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gcc_phat.correlation import MEMORIES
 from gcc_phat.peaks import interpolate
 from rtloc.arrays import Floats, Mask
 from rtloc.geometry.measurement import Measurement
@@ -9,18 +10,18 @@ from rtloc.paper.reduction import reduce_pairs
 from rtloc.search.layout import Layout
 from rtloc.search.lookup import z_around
 
-COMPARED = np.array([(0, 1), (1, 2), (2, 3), (0, 3), (1, 3)])
+COMPARED = np.array([(0, 1), (1, 2), (0, 2)])
 AGREEMENT = {
     **{
-        f"closure_{m}": f"by how much the exact lags of memory {m} fail to add up" for m in range(4)
+        f"closure_{m}": f"by how much the exact lags of memory {m} fail to add up" for m in MEMORIES
     },
     **{
-        f"variance_{m}": f"the variance that the peaks' shape gives in memory {m}" for m in range(4)
+        f"variance_{m}": f"the variance that the peaks' shape gives in memory {m}" for m in MEMORIES
     },
     **{f"shift_{a}{b}": f"how far the lags of memories {a} and {b} differ" for a, b in COMPARED},
 }
 FEATURES = tuple(AGREEMENT)
-"""They follow those of the history."""
+"""They follow those of the leaders."""
 
 
 def read_peaks(curves: Floats, lags: Floats) -> tuple[Floats, Floats]:
@@ -48,10 +49,11 @@ def measurement_of(
     """Ranges by Theorem 3.1. The variances share out the RMS `error` (n,), in lags, among them."""
     everyone = np.zeros((len(heard), layout.graph.channels), bool)
     everyone[:, layout.mics] = heard
-    raw = reduce_pairs(lags * layout.lag, variances.astype(float), layout.pairs, everyone)[0]
+    incidence = layout.graph.incidence[:, : len(layout.pairs)]
+    raw = reduce_pairs(lags * layout.lag, variances.astype(float), incidence, everyone)
     count = heard.sum(1)
-    counted = everyone[:, :, None] & everyone[:, None]
-    centred = (raw.noise * counted).trace(0, 1, 2) - (raw.noise * counted).sum((1, 2)) / count
+    among = (raw.noise @ everyone[:, :, None])[:, :, 0]
+    centred = np.vecdot(raw.noise.diagonal(0, 1, 2) - among / count[:, None], everyone)
     scale = (error * layout.lag) ** 2 * (count - 1) / centred
     ranges = (raw.ranges - layout.offsets) * everyone
     return Measurement(ranges, raw.noise * scale[:, None, None], everyone)

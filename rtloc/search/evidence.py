@@ -5,21 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from gcc_phat.correlation import LONG, Curves
+from gcc_phat.correlation import MEMORIES, SHORT, Curves
 from gcc_phat.plan import MARGIN
 from rtloc.arrays import Floats, Mask
 from rtloc.search.grid import Grid
 from rtloc.search.layout import Layout
 from rtloc.search.lookup import profiles_of, z_around, z_at
-from rtloc.search.proposals import PEAK_WIDTH, PROPOSING, Proposals
+from rtloc.search.proposals import KIN, PEAK_WIDTH, Proposals
 
 HEARD = 3.0
 """The z-score, over all its pairs, from which a microphone counts as hearing the sound."""
 ZONES = np.array([-MARGIN, -24, -2, 3, 25]) + MARGIN
 """Where the zones of a profile begin: far and near before the peak, the peak, and so after it.
 Near is about a quarter of a metre: a mount, or a wall beside the microphone."""
-DISTANT = 4 * MARGIN
-"""How far from the peak, in lags, the longest memory is searched for the echoes of far walls."""
 
 STRENGTH = {
     "weakest": "the z-score of the microphone whose pairs are lowest",
@@ -36,17 +34,10 @@ ECHOES = {
     "near_before": "the same just before it",
     "near_after": "the same just after it",
     "far_after": "the same well after it",
-    "dip_before": "its deepest dip before the arrival: whitening mirrors a later echo as one",
-    "dip_after": "its deepest dip after the arrival",
-    "roughness": "the RMS of all lags around the arrival, which is high for a tone",
     "width": "the height a lag to either side, which is high for a low sound",
     "tilt": "how far the peak leans to one side, as when the source moves",
 }
-DISTANT_ECHOES = {
-    "distant_before": "a microphone's highest peak a metre or more before its arrival",
-    "distant_after": "the same after it",
-}
-KIN = {
+KINSHIP = {
     "earlier_kin": "the height of the best proposal that is this one with some arrivals earlier",
     "later_kin": "the same with some arrivals later",
     "longer_kin": "the same with all lags longer: an echo off the floor or ceiling shortens them",
@@ -56,6 +47,7 @@ CONTEXT = {
     "typical_misfit": "how far the median arrival is from fitting a place, against the survey",
     "worst_misfit": "the same for the worst microphone that hears",
     "strayed": "how far the peaks are from their cell's, against the window",
+    "repeats": "how many of the run's proposals have the same peaks",
     "heard": "the share of microphones that hear",
     "spread": "the largest lag: electrical noise has none",
     "spread_share": "the same against the array's size, which is low for a sound from above",
@@ -69,14 +61,13 @@ CONTEXT = {
     "aperture": "the array's size in lags",
     "window": "how far a peak may be from its cell's",
     "gives_range": "whether the array gives positions",
-    **{f"onset_{n}": f"how suddenly the sound rose, in memory {n}" for n in range(4)},
-    **{f"level_{n}": f"the run's power against that of memory {n}" for n in range(1, 4)},
+    **{f"onset_{n}": f"how suddenly the sound rose, in memory {n}" for n in MEMORIES},
+    **{f"level_{n}": f"the run's power against that of memory {n}" for n in MEMORIES[1:]},
 }
 FEATURES = (
-    *(f"{name}_{memory}" for name in STRENGTH for memory in range(4)),
-    *(f"{how}_{name}_{m}" for how in ("most", "mean") for m in PROPOSING for name in ECHOES),
-    *(f"{how}_{name}" for how in ("most", "mean") for name in DISTANT_ECHOES),
-    *(f"{name}_{memory}" for name in KIN for memory in PROPOSING),
+    *(f"{name}_{memory}" for name in STRENGTH for memory in MEMORIES),
+    *(f"{how}_{name}_{m}" for how in ("most", "mean") for m in MEMORIES[1:] for name in ECHOES),
+    *(f"{name}_{memory}" for name in KINSHIP for memory in MEMORIES),
     *CONTEXT,
 )
 """In order. A digit is a memory; "most" and "mean" are over the microphones that hear."""
@@ -96,12 +87,11 @@ class Evidence:
 def weigh(curves: Curves, proposals: Proposals, layout: Layout, grid: Grid) -> Evidence:
     z = z_at(curves.z, proposals.lags[:, None])
     by_mic = z @ layout.means
-    score = by_mic[:, 1:].max(1) * np.sqrt(layout.degrees)
+    score = by_mic.max(1) * np.sqrt(layout.degrees)
     heard = score >= np.minimum(np.sort(score)[..., -3:-2], HEARD)
     groups = (
         _strength(z, by_mic, curves.highest, proposals, layout),
         _echoes(curves.z, proposals, heard, layout),
-        _distant_echoes(curves.z, proposals, heard, layout),
         _kin(z, proposals),
         _context(curves, proposals, heard, layout, grid),
     )
@@ -115,7 +105,7 @@ def _strength(
     """`z` is (runs, memories, proposals, pairs)."""
     ranked, mean = np.sort(by_mic), z.sum(-1) / z.shape[-1]
     shares = (z / np.maximum(highest[:, :, None], 1)) @ layout.means
-    rival = np.where(proposals.alike[:, None] < 0.7, mean[:, :, None], 0).max(-1)
+    rival = np.where(proposals.alike[:, None] < 1 - KIN, mean[:, :, None], 0).max(-1)
     columns = (
         ranked[..., 0],
         ranked[..., -max(len(layout.mics) // 2, 3)],
@@ -132,31 +122,17 @@ def _strength(
 
 
 def _echoes(z: Floats, proposals: Proposals, heard: Mask, layout: Layout) -> Floats:
-    windows = z_around(z.take(PROPOSING, 1), proposals.lags[:, None], MARGIN)
+    """One run is too short to show them."""
+    windows = z_around(np.ascontiguousarray(z[:, SHORT:]), proposals.lags[:, None], MARGIN)
     profiles = profiles_of(windows, layout)
     peaks = np.maximum.reduceat(profiles, ZONES, -1)
-    dips = np.minimum.reduceat(profiles, ZONES[::2], -1)
     left, right = profiles[..., MARGIN - 1], profiles[..., MARGIN + 1]
-    columns = (
-        *(peaks[..., zone] for zone in (0, 1, 3, 4)),
-        -dips[..., 0],
-        -dips[..., 2],
-        np.sqrt(np.vecdot(profiles, profiles) / profiles.shape[-1]),
-        (left + right) / 2,
-        abs(left - right),
-    )
+    columns = (*(peaks[..., zone] for zone in (0, 1, 3, 4)), (left + right) / 2, abs(left - right))
     # (runs, proposals, memories, features, mics), against the height of the peak itself.
     ratios = (np.array(columns) / np.maximum(peaks[..., 2], 1)).transpose(1, 3, 2, 0, 4)
-    return _most_and_mean(ratios.reshape(*heard.shape[:2], -1, heard.shape[2]), heard)
-
-
-def _distant_echoes(z: Floats, proposals: Proposals, heard: Mask, layout: Layout) -> Floats:
-    padded = np.zeros((len(z), z.shape[2], z.shape[3] + 2 * DISTANT), np.float32)
-    padded[..., DISTANT:-DISTANT] = z[:, LONG]
-    profiles = profiles_of(z_around(padded, proposals.lags, DISTANT), layout)
-    peaks = np.maximum.reduceat(profiles, [0, DISTANT - MARGIN, DISTANT + MARGIN], -1)
-    ratios = peaks[..., ::2] / np.maximum(profiles[..., DISTANT, None], 1)
-    return _most_and_mean(ratios.mT, heard)
+    ratios = np.minimum(ratios, 2).reshape(*heard.shape[:2], -1, heard.shape[2]) * heard[:, :, None]
+    mean = ratios.sum(-1) / heard.sum(-1, np.float32, keepdims=True)
+    return np.concatenate([ratios.max(-1), mean], -1)
 
 
 def _kin(z: Floats, proposals: Proposals) -> Floats:
@@ -172,18 +148,10 @@ def _kin(z: Floats, proposals: Proposals) -> Floats:
     longer = lengths[:, None] > lengths[..., None]
     shifted = earlier & ~later & related, later & ~earlier & related
     kinds = np.array([*shifted, parallel & longer, parallel & ~longer]).transpose(1, 2, 0, 3)
-    height = np.maximum(z.take(PROPOSING, 1).sum(-1) / z.shape[-1], 1)
+    height = np.maximum(z.sum(-1) / z.shape[-1], 1)
     best = (kinds[:, :, :, None] * height[:, None, None]).max(-1)
     features: Floats = np.minimum(best / height.mT[:, :, None], 2).reshape(*best.shape[:2], -1)
     return features
-
-
-def _most_and_mean(ratios: Floats, heard: Mask) -> Floats:
-    """Of (runs, proposals, features, mics), over the microphones that hear."""
-    ratios = np.minimum(ratios, 2) * heard[:, :, None]
-    return np.concatenate(
-        [ratios.max(-1), ratios.sum(-1) / heard.sum(-1, np.float32, keepdims=True)], -1
-    )
 
 
 def _context(
@@ -201,6 +169,7 @@ def _context(
         np.log1p(misfit[..., mics // 2]),
         np.log1p(misfit[..., -1]),
         np.minimum(abs(gap).max(-1) / grid.window, 3),
+        (proposals.alike**4).sum(-1) / 4,
         count / mics,
         np.log1p(np.minimum(spread, 30)),
         np.minimum(spread / aperture, 1.5),

@@ -1,6 +1,6 @@
 """Reading correlation curves at the lags of many sets of arrivals at once."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -23,11 +23,17 @@ def z_around(curves: Floats, lags: Floats, reach: int) -> Floats:
 
 
 def _flat_index(curves: Floats, lags: Floats, reach: int) -> Indices:
-    size = curves.shape[-1]
-    starts = np.arange(0, curves.size, size).reshape(*curves.shape[:-2], 1, -1)
-    first = np.minimum(np.maximum(lags + (size // 2 - reach), 0), size - 2 * reach - 1)
-    index: Indices = starts + first.astype(int)
+    zero, first, last = _window_starts(curves.shape, reach)
+    index: Indices = np.minimum(np.maximum(lags.astype(int) + zero, first), last)
     return index
+
+
+@lru_cache(maxsize=256)
+def _window_starts(shape: tuple[int, ...], reach: int) -> tuple[Indices, Indices, Indices]:
+    """In each flattened curve: of the window around lag 0, of the first, and of the last."""
+    *leading, pairs, size = shape
+    first = np.arange(0, np.prod(shape), size).reshape(*leading, 1, pairs)
+    return first + size // 2 - reach, first, first + size - 2 * reach - 1
 
 
 def profiles_of(windows: Floats, layout: Layout) -> Floats:

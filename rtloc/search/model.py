@@ -9,10 +9,10 @@ import numpy as np
 
 from rtloc.arrays import Floats
 from rtloc.errors import RtlocError
-from rtloc.search import delays, evidence, history
+from rtloc.search import delays, evidence, leaders
 
 WEIGHTS = Path(__file__).with_name("weights.json")
-FEATURES = [*evidence.FEATURES, *history.FEATURES, *delays.FEATURES]
+FEATURES = [*evidence.FEATURES, *leaders.FEATURES, *delays.FEATURES]
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Model:
     ranking: Network
     """The log-odds that a proposal's arrivals are those of a direct sound."""
     confidence: Network
-    """The log-odds that the answer which a leader gives is right."""
+    """The log-odds that a leader is a direct sound, and not that of a likelier leader."""
     precision: Network
     """The logarithm of an arrival's RMS error in lags, if it is read from each memory."""
 

@@ -4,19 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcc_phat.correlation import LONG, SHORT
+from gcc_phat.correlation import LONG
 from rtloc.arrays import Floats, Indices, Mask
 from rtloc.search.grid import Grid
 from rtloc.search.layout import Layout
 from rtloc.search.lookup import likeness, profiles_of, z_around, z_at
 
-PROPOSING = [SHORT, LONG]
-"""One memory finds what is new or moving, and the other what is faint."""
-CLIMBED, KEPT = 16, 4
-"""For each of them: the neighbourhoods whose peaks are sought, and the proposals that result."""
-EARLIER = np.tri(KEPT * len(PROPOSING), k=-1, dtype=bool)
+CLIMBED, KEPT = 10, 3
+"""For each set of curves: the neighbourhoods whose peaks are sought, and the proposals kept."""
 PEAK_WIDTH = 2.5
 """Lags between a peak and its foot."""
+KIN = 0.3
+"""Proposals with less `likeness` are strangers. In a triangle, one pair in common makes a third."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Proposals:
 
 def propose(z: Floats, layout: Layout, grid: Grid) -> Proposals:
     """The steered response of `z` (runs, memories, pairs, lags), refined to the exact peaks."""
-    curves = z.take(PROPOSING, 1)
+    curves = _with_peeled(z)
     cells = _best_cells(curves, grid)
     arrivals, score = climb(curves, np.rint(grid.arrivals[cells]), grid.window, layout)
 
@@ -47,16 +46,26 @@ def propose(z: Floats, layout: Layout, grid: Grid) -> Proposals:
     outdone = (repeats & (rank[..., None] < rank[..., None, :])).any(-1)
     runs = np.arange(len(z))[:, None]
     best = np.where(outdone, np.inf, -rank).argsort()[..., :KEPT].reshape(len(z), -1)
-    kept = runs, np.arange(len(PROPOSING)).repeat(KEPT), best
+    kept = runs, np.arange(best.shape[1]) // KEPT, best
 
     lags = lags[kept]
     alike = likeness(lags[:, :, None] - lags[:, None], PEAK_WIDTH)
-    is_new = ~outdone[kept] & ~((alike > 0.85) & EARLIER).any(-1)
+    is_new = ~outdone[kept] & ((alike > 0.85).argmax(-1) == np.arange(best.shape[1]))
     return Proposals(arrivals[kept], lags, cells[kept], alike, is_new)
 
 
+def _with_peeled(z: Floats) -> Floats:
+    """The memories from the longest down, and the longest again without each pair's highest peak.
+
+    Every cell that shares one peak with a loud source outvotes a faint source, until that is gone.
+    """
+    long = z[:, LONG:]
+    gaps = np.arange(z.shape[-1]) - long.argmax(-1, keepdims=True)
+    return np.concatenate([z[:, ::-1], long * (abs(gaps) > 2 * PEAK_WIDTH)], 1)
+
+
 def _best_cells(curves: Floats, grid: Grid) -> Indices:
-    """(runs, memories, CLIMBED), each from another neighbourhood."""
+    """(runs, sets of curves, CLIMBED), each from another neighbourhood."""
     widened, width = np.maximum(curves.reshape(-1), 0), 1
     while width <= 2 * grid.window:
         shift = min(width, 2 * grid.window + 1 - width)

@@ -7,20 +7,17 @@ from scipy.special import expit
 
 from gcc_phat.correlation import Curves
 from gcc_phat.plan import LAGS_PER_PERIOD, MARGIN
-from rtloc.arrays import Mask
+from rtloc.arrays import Indices
 from rtloc.search.delays import agreement, measurement_of, read_peaks
+from rtloc.search.doubts import doubted, is_plain
 from rtloc.search.evidence import weigh
 from rtloc.search.findings import Findings, sounds_of
 from rtloc.search.grid import Grid
-from rtloc.search.history import History, Leaders
+from rtloc.search.history import History
 from rtloc.search.layout import Layout
-from rtloc.search.loudest import is_plain, loudest
+from rtloc.search.leaders import Leaders, lead
 from rtloc.search.model import Model
 from rtloc.search.proposals import propose
-
-SUPPORT, MASKING = 1.0, 0.15
-"""The z-score that a fix needs from the newest run, lest a memory outlive its sound; and the
-share of that run's clearest sound, whose side lobes lend support by chance."""
 
 
 class Search:
@@ -43,49 +40,37 @@ class Search:
         proposals = propose(curves.z, layout, grid)
         evidence = weigh(curves, proposals, layout, grid)
         logits = model.ranking(evidence.features)[..., 0]
-        leaders = history.lead(curves.times, proposals, evidence, logits)
+        leaders = lead(proposals, evidence, logits, history, curves.times)
+        placed, found = self._believed(curves, leaders)
+        unexplained = is_plain(curves)
+        unexplained[placed] = False
+        if unexplained.any():
+            found += doubted(curves, unexplained, proposals, evidence, logits, layout)
+        return found
+
+    def is_lively(self, sample: int) -> bool:
+        """Whether sources change too fast for long runs, as the audio before `sample` shows."""
+        return self._stages is not None and self._stages[1].is_lively(sample)
+
+    def _believed(self, curves: Curves, leaders: Leaders) -> tuple[Indices, Findings]:
+        """The runs of the leaders that are sure enough, and their ranges."""
         if not len(leaders.runs):
-            return self._doubted(curves, is_plain(curves), leaders, np.zeros(0, bool))
+            return leaders.runs, Findings()
+        layout, model = self.layout, self._model
         peaks = read_peaks(curves.z[leaders.runs], leaders.lags[:, None, None])
         lags, variances = (part[:, :, 0] for part in peaks)
         features = np.concatenate(
             [leaders.features, agreement(lags, variances, leaders.heard, layout)], 1
         )
         confidence = expit(model.confidence(features)[:, 0].astype(float))
-
-        sure, found = confidence >= self._least_confidence, Findings()
-        # The faster sources move, the less the memories say of where they are now.
-        masking = MASKING * evidence.support.max(1)[leaders.runs]
-        needed = np.maximum(np.maximum(SUPPORT, masking), leaders.unrest)
-        (believed,) = (sure & (leaders.support > needed)).nonzero()
-        if len(believed):
-            # A long memory errs least for a still source, and a short one otherwise.
-            errors = np.exp(model.precision(features[believed]))
-            best, heard = (believed, errors.argmin(1)), leaders.heard[believed]
-            measured = measurement_of(lags[best], variances[best], heard, errors.min(1), layout)
-            sounds = sounds_of(curves, leaders.runs[believed], confidence[believed], "")
-            found = Findings(tuple(sounds), (measured,))
-        unexplained = is_plain(curves)
-        unexplained[leaders.runs[believed]] = False
-        return found + self._doubted(curves, unexplained, leaders, sure)
-
-    def _doubted(self, curves: Curves, runs: Mask, leaders: Leaders, sure: Mask) -> Findings:
-        """Say why these runs, which plainly hold a sound, give no fix.
-
-        Where the loudest peaks add up, they go to the solver, which may know better.
-        """
-        if not runs.any():
-            return Findings()
-        doubts = np.full(len(runs), "closure")
-        words = np.where(sure, "faint", np.where(leaders.contested, "echo", "weak"))
-        doubts[leaders.runs[~leaders.is_second]] = words[~leaders.is_second]
-        closes, measured = loudest(curves[runs], self.layout)
-        closed, others = np.flatnonzero(runs)[closes], np.flatnonzero(runs)[~closes]
-        return Findings(
-            tuple(sounds_of(curves, closed, 0, doubts[closed])),
-            (measured,) if measured else (),
-            tuple(sounds_of(curves, others, 0, doubts[others])),
-        )
+        (sure,) = (confidence >= self._least_confidence).nonzero()
+        if not len(runs := leaders.runs[sure]):
+            return runs, Findings()
+        # A long memory errs least for a still source, and a short one otherwise.
+        errors = np.exp(model.precision(features[sure]))
+        best, heard = (sure, errors.argmin(1)), leaders.heard[sure]
+        measured = measurement_of(lags[best], variances[best], heard, errors.min(1), layout)
+        return runs, Findings(tuple(sounds_of(curves, runs, confidence[sure], "")), (measured,))
 
 
 def audible_runs(curves: Curves, layout: Layout) -> Curves:

@@ -10,7 +10,7 @@ from rtloc.tracking.kalman import State, predict, update
 
 MOST_TRACKS = 4
 MOST_TENTATIVE = 8
-CONFIRM_FIXES, CONFIRM_SPAN = 4, 0.12
+CONFIRM_FIXES, CONFIRM_SPAN = 4, 0.2
 """A track is born of this many fixes over at least this many seconds: a clap is no track."""
 TENTATIVE_FOR = 1.2
 COAST_AFTER, COAST_EVERY, END_AFTER = 0.35, 1.3, 3.0

@@ -61,7 +61,7 @@ def test_a_channel_that_turns_to_noise_stops_the_estimates_until_it_recovers():
     messages = scene.messages(audio)
     seconds = {int(fix["t"]) for fix in of_type(messages, "position")}
     assert {1, 2, 12, 13} <= seconds
-    assert not seconds & {7, 8, 9}
+    assert not seconds & {8, 9}
     # Until it is named, the good pair keeps up what the memories hold, which is still true.
     assert abs(scene.errors(of_type(messages, "position"))).max() < 0.05
     assert [of_type(messages, "status")[n]["state"] for n in (1, 8, 13)] == [

@@ -10,7 +10,7 @@ from rtloc.arrays import as_points, inverse, quadratic_form
 from rtloc.geometry.measurement import to_tau
 from rtloc.geometry.microphones import Geometry
 from rtloc.paper.projections import onto_ellipse, projection_count
-from rtloc.paper.reduction import reduce_pairs
+from rtloc.paper.reduction import closure_chi2, reduce_pairs
 from rtloc.paper.triangle import Triangle
 
 PAPER = np.array([[0.0, 0], [2, 0], [2, 2]])
@@ -111,14 +111,13 @@ def test_covariance_bias_and_remainder_predict_a_simulation():
 
 
 def test_three_delays_reduce_to_two_and_a_closure_statistic():
-    pairs, delays = np.array([[0, 1], [0, 2], [1, 2]]), np.array([[0.5, 0.2, -0.27]])
-    measured, closure, freedom = reduce_pairs(
-        delays, np.full((1, 3), 1e-4), pairs, np.ones((1, 3), bool)
-    )
+    incidence = np.array([[-1, -1, 0], [1, 0, -1], [0, 1, 1]])
+    given = np.array([[0.5, 0.2, -0.27]]), np.full((1, 3), 1e-4), incidence
+    measured = reduce_pairs(*given, np.ones((1, 3), bool))
     tau, cov = to_tau(measured.ranges, measured.noise)
     assert tau[0] == pytest.approx([0.49, 0.21])
     assert cov[0] == pytest.approx(1e-4 / 3 * np.array([[2, 1], [1, 2]]))
-    assert (closure[0], freedom[0]) == pytest.approx((3, 1))
+    assert closure_chi2(*given, measured.ranges) == pytest.approx([3])
 
 
 def test_any_leading_shape_gives_what_single_calls_give():

@@ -50,4 +50,4 @@ def test_training_writes_weights_that_load(tmp_path):
     command = [sys.executable, "-m", "training", "--rooms", "18", "--out", tmp_path / "w.json"]
     subprocess.run(command, check=True, capture_output=True)
     model = load_model(tmp_path / "w.json")
-    assert model.precision(np.zeros((1, len(FEATURES)), np.float32)).shape == (1, 4)
+    assert model.precision(np.zeros((1, len(FEATURES)), np.float32)).shape == (1, 3)

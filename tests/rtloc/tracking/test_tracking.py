@@ -104,7 +104,10 @@ def test_a_walker_has_one_track_with_an_honest_covariance():
         return np.array([3.2, 2.3]) + 0.7 * np.c_[np.cos(t / 0.7), np.sin(t / 0.7)]
 
     audio = free_field(voice(rng, 12, rate), TRIANGLE, path(np.arange(12 * rate) / rate), rate)
-    messages = listen(0.02 * (audio + rng.normal(0, 0.1, audio.shape)), rate, Scene().tables())
+    audio = 0.02 * (audio + rng.normal(0, 0.1, audio.shape))
+    messages, cut = (listen(audio, rate, Scene().tables(), block) for block in (None, 777))
+    assert [m["t"] for m in cut] == pytest.approx([m["t"] for m in messages], abs=1e-5)
+    assert len(of_type(messages, "position")) > 15 * 12  # Someone who stands gets 8 a second.
     for kind in ("position", "track"):
         told = of_type(messages, kind)
         errors = np.array([[m["x"], m["y"]] for m in told]) - path(np.array([m["t"] for m in told]))
