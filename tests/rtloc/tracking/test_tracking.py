@@ -119,7 +119,7 @@ def test_a_walker_has_one_track_with_an_honest_covariance():
 
 def test_two_talkers_at_once_get_a_track_each():
     scene = Scene()
-    for spot in (SPOTS[2], SPOTS[4]):
+    for spot in (SPOTS[5], SPOTS[4]):
         scene.play(voice(scene.rng, 6, scene.rate), spot, 0.5)
     tracks = [m for m in of_type(scene.messages(), "track") if m["state"] == "active"]
     assert len({(m["id"], m["x"] > 3) for m in tracks}) == len({m["id"] for m in tracks}) == 2
