@@ -122,13 +122,18 @@ class Outputs:
         return self.stack.enter_context(closing(LogFile(path, live=append)))
 
 
+def _is_terminal() -> bool:
+    """Older versions of rich hide that, while their progress bar stands in for the stream."""
+    return bool(getattr(sys.stdout, "rich_proxied_file", sys.stdout).isatty())
+
+
 def _standard_output(write: Callable[[bytes], None], *, everything: bool = False) -> Sink:
-    return Terminal(write, everything=everything) if sys.stdout.isatty() else Pipe(write)
+    return Terminal(write, everything=everything) if _is_terminal() else Pipe(write)
 
 
 def _print_bytes(data: bytes) -> None:
     """Looks the stream up each time, since a progress bar replaces it with one for text alone."""
-    if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+    if _is_terminal() or not hasattr(sys.stdout, "buffer"):
         print(data.decode(), end="", flush=True)
     else:
         sys.stdout.buffer.write(data)
