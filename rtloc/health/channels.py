@@ -83,7 +83,7 @@ class Health:
         flat, copies = ~varies.any(1), _copies(sparse - offset)
         self.arrivals = None
         if self._had_sound:
-            self.arrivals = self._wiring.observe(correlator, ~flat & ~copies)
+            self.arrivals = self._wiring.observe(audio, correlator, ~flat & ~copies)
         else:
             self._wiring.pause()
         self._had_sound = False

@@ -1,6 +1,7 @@
 """Faults that show only in how the channels correlate, judged once a second."""
 
 import numpy as np
+from numpy.linalg import norm
 
 from gcc_phat.correlation import Correlator
 from gcc_phat.graph import PairGraph
@@ -12,6 +13,8 @@ HEARS, DEAF, CERTAIN = 6.0, 4.8, 9.0
 UPSIDE_DOWN = 1.4
 """How much deeper than its highest peak an inverted pair's deepest dip is, at the least. A low or
 ringing sound has dips as deep as its peaks, and says nothing of polarity."""
+PIECE, IN_STEP = 0.04, 0.6
+"""Seconds over which a level is taken, and the correlation of levels that chance seldom reaches."""
 NOISY_AFTER, INVERTED_AFTER, DRIFTING_AFTER = 3, 3, 4
 """Seconds of evidence, less those against. Seconds without a clear sound do not count."""
 SLOWEST_DRIFT, FASTEST_DRIFT = 8e-6, 2e-3
@@ -41,7 +44,7 @@ class Wiring:
             "drifting": self.drifted,
         }
 
-    def observe(self, correlator: Correlator, alive: Mask) -> Floats | None:
+    def observe(self, audio: Floats, correlator: Correlator, alive: Mask) -> Floats | None:
         """Judge a second that had a sound. Returns its arrivals in seconds, if all are clear."""
         graph, reach, rate = correlator.graph, correlator.plan.reach, correlator.plan.grid_rate
         possible = abs(np.arange(-reach, reach + 1)) <= graph.limits[:, None] * rate + 2
@@ -49,7 +52,9 @@ class Wiring:
         high, low = curves.max(1), -curves.min(1)
         strength, touches = np.maximum(high, low), graph.incidence != 0
         own, others = (strength * touches).max(1), (strength * ~touches).max(1)
-        self._noisy += (own < DEAF) & (others > CERTAIN) & alive
+        deaf = (own < DEAF) & (others > CERTAIN) & alive
+        if deaf.any():
+            self._noisy += deaf & ~_swells_with(own > HEARS, audio, correlator.plan.rate)
         self._noisy[own > HEARS] = 0
 
         sign = (high > np.maximum(low, HEARS)) * 1 - (low > np.maximum(UPSIDE_DOWN * high, HEARS))
@@ -97,6 +102,18 @@ class Wiring:
         step = np.sign(shift).astype(int) * (alone & (abs(shift) > SLOWEST_DRIFT) & (links > 1))
         self._drift += np.where(step, step, -np.sign(self._drift))
         self.drifted = self.drifted | (abs(self._drift) >= DRIFTING_AFTER)
+
+
+def _swells_with(hearing: Mask, audio: Floats, rate: float) -> Mask:
+    """The channels whose level follows theirs. One that is far away does, though it has no peak."""
+    size = round(PIECE * rate)
+    rises = np.diff(audio)
+    pieces = rises[:, : rises.shape[1] // size * size].reshape(len(audio), -1, size)
+    levels = np.log(np.vecdot(pieces, pieces) + 1e-20)
+    levels -= levels.mean(1, keepdims=True)
+    theirs = levels[hearing].mean(0)
+    follows: Mask = levels @ theirs > IN_STEP * norm(levels, axis=1) * norm(theirs)
+    return follows
 
 
 def _closes(lags: Floats, graph: PairGraph) -> Mask:

@@ -5,7 +5,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 import soundfile
-from scipy.signal import resample
+from scipy.signal import fftconvolve, resample
 
 from tests.conftest import write_config
 from tests.rooms import SIX, SPOTS, Scene, clap, of_type
@@ -69,6 +69,15 @@ def test_a_channel_that_turns_to_noise_stops_the_estimates_until_it_recovers():
         "degraded",
         "running",
     ]
+
+
+def test_a_microphone_that_hears_only_reverberation_is_not_noisy(talk):
+    audio, rng = talk.audio, np.random.default_rng(0)
+    tail = rng.normal(size=4000) * np.exp(-np.arange(4000) / 1000)
+    heard = fftconvolve(audio[:, 1], tail)[: len(audio)]
+    audio[:, 1] = (heard / heard.std() + rng.normal(0, 0.1, len(heard))) * audio.std() / 2
+    statuses = of_type(talk.messages(audio), "status")
+    assert {status["channels"][1]["health"] for status in statuses} == {"ok"}
 
 
 @pytest.mark.parametrize("hertz", [400, 900, 2500])
