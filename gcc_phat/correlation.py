@@ -25,6 +25,9 @@ class Curves:
     z: Array
     """(runs, memories, pairs, lags), in standard deviations of unrelated channels' correlation.
     A peak at reach + d means that a pair's second channel is d lags later than its first."""
+    wide: Array
+    """(runs, pairs, lags): the longest memory again, with half a step more lags to either side.
+    It shows how a sound correlates with its own echoes."""
     highest: Array
     """(runs, memories, pairs): each curve's highest peak, up to the longest delay."""
     times: Array
@@ -49,8 +52,9 @@ class Correlator:
         self.plan, self.graph = plan, graph
         self._spectra = np.zeros((len(KEPT), len(graph.pairs), 2 * len(plan.bins)), np.float32)
         self._sums = np.zeros((len(KEPT), len(graph.pairs), 2 * plan.reach + 1), np.float32)
+        self._wide = np.zeros((len(graph.pairs), plan.grid_size), np.float32)
         self._levels = np.zeros((3, len(KEPT)))
-        self._signs = np.ones(len(graph.pairs), np.float32)
+        self.flip(np.zeros(graph.channels, bool))
         self.step_by_step = False
         """Whether each step is a run of its own. They still come together, and no sooner."""
         self.done = 0
@@ -65,6 +69,7 @@ class Correlator:
         faded = KEPT ** np.float32(max(sample - self.done, 0) / plan.step)
         for memory in (self._spectra, self._sums):
             memory *= faded[:, None, None]
+        self._wide *= faded[LONG]
         self._whitener, self._pacing, self.done = Whitener(plan, channels), Pacing(plan), sample
         self.envelope = Envelope(plan, channels, sample)
         self._before = np.zeros((channels, plan.overlap), np.float32)
@@ -73,10 +78,17 @@ class Correlator:
         self._steps = [np.zeros((channels, plan.hop), np.float32)]
         """The differences of the steps that are in no run yet, after a hop of those before."""
 
+    def use(self, graph: PairGraph) -> None:
+        """Correlate its pairs from now on. Those that stay keep their memories."""
+        same = (graph.pairs[:, None] == self.graph.pairs).all(2).astype(np.float32)
+        self._spectra, self._sums = same @ self._spectra, same @ self._sums
+        self._wide, self.graph = same @ self._wide, graph
+        self.flip(self._inverted)
+
     def flip(self, inverted: Array) -> None:
         """Turn these channels over, in the memories too."""
         opposed = inverted[self.graph.first] ^ inverted[self.graph.second]
-        self._signs = np.where(opposed, -1, 1).astype(np.float32)
+        self._inverted, self._signs = inverted, np.where(opposed, -1, 1).astype(np.float32)
 
     def push(self, samples: Array) -> Curves | None:
         """Take (channels, samples). Returns the runs that are now complete, if any."""
@@ -125,15 +137,19 @@ class Correlator:
         by_step = np.array([whitened.onset.sum(1) / plan.hops, whitened.power, np.ones(steps)])
         news = np.add.reduceat(by_step, firsts, 1)
         z = np.empty((len(runs), *self._sums.shape), np.float32)
-        levels = np.empty((len(runs), *self._levels.shape))
+        wide, levels = np.empty_like(correlations), np.empty((len(runs), *self._levels.shape))
         # The transform is linear, so the memories need none of their own.
-        memories = (self._spectra, fresh.view(np.float32)), (self._sums, correlations)
+        near = correlations[..., plan.grid_size // 2 - plan.reach :][..., : z.shape[-1]]
+        memories = (self._spectra, fresh.view(np.float32)), (self._sums, near)
         for run, length in enumerate(runs):
             kept = KEPT**length
             for memory, new in memories:
                 memory *= kept[:, None, None]
                 memory += new[run]
-            np.multiply(self._sums, self._scales(), out=z[run])
+            self._wide *= kept[LONG]
+            self._wide += correlations[run]
+            np.multiply(self._sums, scales := self._scales(), out=z[run])
+            np.multiply(self._wide, scales[LONG], out=wide[run])
             levels[run] = self._levels = kept * self._levels + news[:, run, None]
 
         mass = whitened.onset.ravel().astype(float) ** 2 + 1e-30
@@ -145,7 +161,8 @@ class Correlator:
         self.envelope.extend(whitened.envelope)
         copies = np.vecdot(fresh.imag, fresh.imag) < 1e-7 * np.vecdot(fresh.real, fresh.real)
         onset, power = levels[:, 0] / levels[:, 2], levels[:, 1] / levels[:, 2]
-        return Curves(z, z[..., MARGIN:-MARGIN].max(-1), times, bounds, onset, power, copies)
+        highest = z[..., MARGIN:-MARGIN].max(-1)
+        return Curves(z, wide, highest, times, bounds, onset, power, copies)
 
     def _cross_spectra(self, samples: Array, runs: list[int]) -> Array:
         """Of each product of two samples, counted in the step that holds the later one.
@@ -177,7 +194,8 @@ class Correlator:
         padded = np.zeros((*spectra.shape[:-1], plan.grid_size // 2 + 1), np.complex64)
         padded[..., plan.bins.start : plan.bins.stop] = spectra
         circle = irfft(padded, plan.grid_size, norm="forward", overwrite_x=True)
-        return np.concatenate([circle[..., -plan.reach :], circle[..., : plan.reach + 1]], -1)
+        half = plan.grid_size // 2
+        return np.concatenate([circle[..., -half:], circle[..., :-half]], -1)
 
     def _scales(self) -> Array:
         """By each memory's own norm, so that a tone or a hum stays low however long it lasts."""

@@ -158,16 +158,17 @@ class Node:
 
     def _tune(self, rate: float) -> None:
         self._rate = rate
-        self._use_healthy_channels()
-        self._outbox.lateness = 2 * self._search.layout.plan.step / rate
-        self._second = Second(self._config, rate)
-
-    def _use_healthy_channels(self) -> None:
-        layout = Layout.of(self._config, self._solver, self._rate, self.health.usable)
-        self._search = Search(layout, load_model(), self._config.detection.confidence)
+        layout = self._search_healthy_channels()
         self._correlator = Correlator(layout.plan, layout.graph)
         self._correlator.flip(self.health.flipped)
         self._correlator.skip_to(self._position)
+        self._outbox.lateness = 2 * layout.plan.step / rate
+        self._second = Second(self._config, rate)
+
+    def _search_healthy_channels(self) -> Layout:
+        layout = Layout.of(self._config, self._solver, self._rate, self.health.usable)
+        self._search = Search(layout, load_model(), self._config.detection.confidence)
+        return layout
 
     def _skip_to(self, position: int) -> None:
         self._hear([self._correlator.finish()])
@@ -187,8 +188,7 @@ class Node:
         self._correlator.flip(self.health.flipped)
         self._correlator.step_by_step = self._search.is_lively(self._position)
         if (self.health.usable != self._correlator.graph.usable).any():
-            self._hear([self._correlator.finish()])
-            self._use_healthy_channels()
+            self._correlator.use(self._search_healthy_channels().graph)
 
     def _post_status(self, state: str, timestamp: float | None = None) -> None:
         config, outbox = self._config, self._outbox

@@ -22,7 +22,7 @@ from rtloc.search.model import WEIGHTS, Model, Network
 from training.examples import Led, Searched, search
 from training.fitting import fitted, save, shifted
 
-SAMPLED = 0.7
+SAMPLED = 0.5
 """The share of proposals that the ranking is fitted to. Neighbouring runs say much the same."""
 LEAST_ERROR = 0.005
 """Lags: the renderer's own error."""
@@ -45,12 +45,12 @@ def fit_ranking(scenes: list[Searched]) -> Network:
         kept = scene.proposals.is_new & (rng.random(scene.proposals.is_new.shape) < SAMPLED)
         return scene.evidence.features[kept], scene.is_best()[kept]
 
-    return fitted(*_split(map(examples, scenes))[0], (64, 32), 0.03)
+    return fitted(*_split(map(examples, scenes))[0], (64, 32), 0.05)
 
 
 def fit_precision(rooms: Iterable[Examples]) -> Network:
     (features, errors), (held, held_errors) = _split(rooms)
-    network = fitted(features, (errors + LEAST_ERROR).astype(np.float32), (48, 24), 0.1)
+    network = fitted(features, (errors + LEAST_ERROR).astype(np.float32), (48, 24), 0.05)
     # 95% of errors are to be within the 95% limit for two degrees of freedom, which a position has.
     told = network(held)
     excess = (np.log(held_errors + LEAST_ERROR) - told)[np.arange(len(told)), told.argmin(1)]
@@ -59,7 +59,7 @@ def fit_precision(rooms: Iterable[Examples]) -> Network:
 
 def fit_confidence(rooms: Iterable[Examples]) -> Network:
     fitting, (held, right) = _split(rooms)
-    network = fitted(*fitting, (96, 48), 0.12)
+    network = fitted(*fitting, (96, 48), 0.15)
     # Platt's scaling, on the answers that are likely enough for anyone to publish them.
     logits = network(held)[:, 0]
     # One made-up answer of each kind lets a short trial run get through.
@@ -99,6 +99,6 @@ def train(seed: int, rooms: int, out: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Fit the search's model to simulated rooms.")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rooms", type=int, default=4200)
+    parser.add_argument("--rooms", type=int, default=4000)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     train(**vars(parser.parse_args()))

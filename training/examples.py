@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from gcc_phat.correlation import KEPT, Correlator
+from gcc_phat.correlation import KEPT, Correlator, Curves
 from rtloc.arrays import Floats, Indices, Mask, inverse, quadratic_form
 from rtloc.config.files import config_of
 from rtloc.config.models import node_solver_of
 from rtloc.geometry.measurement import Measurement
 from rtloc.search.delays import agreement, measurement_of, read_peaks
+from rtloc.search.echoes import DISTANT, distant_echoes
 from rtloc.search.evidence import Evidence, weigh
 from rtloc.search.grid import Grid
 from rtloc.search.history import History
 from rtloc.search.layout import Layout
-from rtloc.search.leaders import Leaders, lead
+from rtloc.search.leaders import Leaders, lead, may_lead
 from rtloc.search.model import FEATURES, Network
 from rtloc.search.proposals import Proposals, propose
 from rtloc.search.search import audible_runs
@@ -29,7 +30,7 @@ LINGERS = 0.4
 """Seconds for which a sound counts as present after it was last audible."""
 NEAR, NEAR_DEGREES, CHI2_999 = 0.25, 15.0, {1: 10.83, 2: 13.82}
 """An answer is wrong if it is further off than this, and outside its own 99.9% region."""
-TRAIL = 0.4
+TRAIL = 0.6
 """The share of that for a walker, whose last place is near by chance."""
 
 
@@ -87,6 +88,8 @@ class Searched:
     offsets: Floats
     variances: Floats
     """(runs, proposals, memories, pairs): each peak's fraction of a lag, and its variance."""
+    echoes: Floats
+    """(runs, proposals, DISTANT), for those that may lead."""
 
     def is_best(self) -> Mask:
         """The proposals that are a direct sound, unless another has that sound more fully."""
@@ -112,21 +115,29 @@ def search(seed: list[int]) -> Searched | None:
         correlator.step_by_step = chances[second] < _liveliness(scene, second)
         curves = correlator.push(scene.audio[first : first + batch].T)
         if curves and len((curves := audible_runs(curves, layout)).times):
-            proposals = propose(curves.z, layout, grid)
-            evidence = weigh(curves, proposals, layout, grid)
-            lags, variances = read_peaks(curves.z, proposals.lags[:, None])
-            halves = (
-                evidence.features,
-                *(a.swapaxes(1, 2) for a in (lags - proposals.lags[:, None], variances)),
-            )
-            features, *peaks = (a.astype(np.float16) for a in halves)
-            parts.append((curves.times, proposals, replace(evidence, features=features), *peaks))
+            parts.append(_columns(curves, layout, grid))
     if not parts:
         return None
     times, *columns = map(_joined, zip(*parts, strict=True))
     return Searched(
         layout, Truth.at(scene, layout, times), scene.has_shifted_peaks, times, *columns
     )
+
+
+def _columns(curves: Curves, layout: Layout, grid: Grid) -> tuple[Any, ...]:
+    """The fields of `Searched` from `times` on, in half precision to save memory."""
+    proposals = propose(curves.z, layout, grid)
+    evidence = weigh(curves, proposals, layout, grid)
+    lags, variances = read_peaks(curves.z, proposals.lags[:, None])
+    offsets = lags - proposals.lags[:, None]
+    picked = may_lead(proposals, evidence).nonzero()
+    echoes = np.zeros((*proposals.cells.shape, len(DISTANT)), np.float16)
+    echoes[picked] = distant_echoes(
+        curves, picked[0], proposals.lags[picked], evidence.heard[picked], layout
+    )
+    evidence = replace(evidence, features=evidence.features.astype(np.float16))
+    peaks = (part.swapaxes(1, 2).astype(np.float16) for part in (offsets, variances))
+    return curves.times, proposals, evidence, *peaks, echoes
 
 
 def _liveliness(scene: Scene, second: int) -> float:
@@ -181,7 +192,8 @@ class Led:
         picked = leaders.runs, leaders.proposals
         truth = Truth(*(field[leaders.runs] for field in vars(scene.truth).values()))
         peaks = leaders.lags[:, None] + scene.offsets[picked], scene.variances[picked]
-        features = np.hstack([leaders.features, agreement(*peaks, leaders.heard, scene.layout)])
+        exactness = agreement(*peaks, leaders.heard, scene.layout)
+        features = np.hstack([leaders.features, exactness, scene.echoes[picked]])
         return cls(
             scene.layout,
             truth,

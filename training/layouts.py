@@ -79,5 +79,5 @@ def board(rng: np.random.Generator, size: Floats) -> Floats:
     return mics
 
 
-LAYOUTS = {cluster: 0.28, spread: 0.27, walls: 0.26, line: 0.06, board: 0.13}
+LAYOUTS = {cluster: 0.27, spread: 0.27, walls: 0.25, line: 0.05, board: 0.16}
 """With the share of rooms that have each."""

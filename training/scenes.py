@@ -69,8 +69,9 @@ def render(seed: list[int]) -> Scene:
 
     sources, usual = [], _pick(rng, KINDS)
     # In some scenes people keep their seats, and in others each sound has a place of its own.
-    leaves = rng.choice([0.1, 0.9], p=[0.3, 0.7])
-    for voice in range(rng.choice([0, 1, 2], p=[0.04, 0.73, 0.23])):
+    voices = rng.choice([0, 1, 2], p=[0.04, 0.68, 0.28])
+    leaves = 0.1 if rng.random() < (0.5 if voices > 1 else 0.15) else 0.9
+    for voice in range(voices):
         start, emitter = rng.choice([0, rng.uniform(0.2, 1.5)], p=[0.15, 0.85]), None
         while start < SECONDS + 8 * crossing - 1:
             kind = usual if rng.random() < 0.8 else _pick(rng, KINDS)
@@ -114,7 +115,7 @@ def _emitter(rng: np.random.Generator, site: _Site, start: float, *, may_move: b
     place = site.mics[0]
     while norm(place - site.mics, axis=1).min() < 0.3:
         place = np.append(rng.uniform(low, high), rng.uniform(*site.heights))
-    if rng.random() < 0.04 and len(site.mics) < 5:
+    if rng.random() < 0.08 and len(site.mics) < 5:
         # The place where all delays are nearly 0, as they are for electrical noise.
         plan, squares = site.mics[:, :2], ((site.mics - [0, 0, place[2]]) ** 2).sum(1)
         centre = np.linalg.lstsq(2 * (plan[1:] - plan[0]), squares[1:] - squares[0])[0]
@@ -122,7 +123,7 @@ def _emitter(rng: np.random.Generator, site: _Site, start: float, *, may_move: b
             place[:2] = centre
     ahead = unit_vectors(rng, 1)[0] * [1, 1, 0.3]
     rear = rng.choice([1, rng.uniform(0.05, 0.5)], p=[0.3, 0.7])
-    pace = rng.choice([0, SWAY, rng.uniform(0.3, 1.4)], p=[0.68, 0.03, 0.29]) * may_move
+    pace = rng.choice([0, SWAY, rng.uniform(0.3, 1.4)], p=[0.72, 0.03, 0.25]) * may_move
     radius, turn = rng.uniform(0.5, 3) if pace > SWAY else 0.015, rng.uniform(0, 2 * np.pi)
 
     def path(time: Floats) -> Floats:
@@ -156,7 +157,7 @@ def _recorded(
                 channel += wave[first : first + length]
         floor += rumble / rumble.std() * decibels(10, 30)
     if rng.random() < (0.12 if audio.any() else 0.7):
-        shared = hiss(length) * floor.std() * 10 ** rng.uniform(-0.5, 1)
+        shared = hiss(length) * floor.std() * 10 ** rng.uniform(-0.5, 1.8)
         shared[: rng.integers(length) * (rng.random() < 0.5)] = 0
         floor += shared * min(decibels(3, 8) / (shared.std() + 1e-9), 1)
     if rng.random() < (0.1 if audio.any() else 0.5):
@@ -172,8 +173,8 @@ def _recorded(
     if rng.random() < 0.15:
         floor[:, : rng.integers(length // 2)] *= rng.choice([0, 0.1])
     audio = audio + floor
-    if rng.random() < 0.08:
-        broken = audio[rng.integers(mics), rng.integers(length) :]
+    if rng.random() < 0.1:
+        broken = audio[rng.integers(mics), max(rng.integers(-length, length), 0) :]
         broken[:] = level * hiss(len(broken))
     if rng.random() < 0.3:
         audio = np.array([sounds.coloured(rng, channel, rate, 2) for channel in audio])
@@ -192,9 +193,10 @@ def _configuration(
     source: dict[str, Any] = {"height": [low, high] if high > low else low}
     if rng.random() < 0.8:
         # Some regions leave out a part of the room, and the sounds there.
-        inset = rng.uniform(0, 0.3, (2, 2)) * (rng.random() < 0.08)
+        inset = rng.dirichlet([1, 1, 1.5], 2).T[:2] * 0.85 * (rng.random() < 0.08)
         source["region"] = (site.size[:2] * [inset[0], 1 - inset[1]]).tolist()
-    band = [float(rng.uniform(0.01, 0.1) * rate), float(rng.uniform(0.25, 0.45) * rate)]
+    top = rng.uniform(0.15, 0.45) * rate
+    band = [float(top * rng.uniform(0.03, 0.75)), float(top)]
     return {
         "array": {"mics": surveyed.tolist(), "position_std": float(tape)},
         "medium": {
@@ -202,5 +204,5 @@ def _configuration(
             "speed_std": float(speed_std),
         },
         "source": source,
-        "detection": {"band": band} if rng.random() < 0.1 else {},
+        "detection": {"band": band} if rng.random() < 0.12 else {},
     }

@@ -5,19 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from gcc_phat.correlation import MEMORIES, SHORT, Curves
-from gcc_phat.plan import MARGIN
+from gcc_phat.correlation import MEMORIES, Curves
 from rtloc.arrays import Floats, Mask
+from rtloc.search.echoes import CLOSE, close_echoes
 from rtloc.search.grid import Grid
 from rtloc.search.layout import Layout
-from rtloc.search.lookup import profiles_of, z_around, z_at
+from rtloc.search.lookup import z_at
 from rtloc.search.proposals import KIN, PEAK_WIDTH, Proposals
 
 HEARD = 3.0
 """The z-score, over all its pairs, from which a microphone counts as hearing the sound."""
-ZONES = np.array([-MARGIN, -24, -2, 3, 25]) + MARGIN
-"""Where the zones of a profile begin: far and near before the peak, the peak, and so after it.
-Near is about a quarter of a metre: a mount, or a wall beside the microphone."""
 
 STRENGTH = {
     "weakest": "the z-score of the microphone whose pairs are lowest",
@@ -28,14 +25,6 @@ STRENGTH = {
     "share": "the pairs' mean height against each one's highest peak",
     "weakest_share": "the same for the microphone that has the least",
     "lead": "the mean z-score's lead over that of the best other proposal",
-}
-ECHOES = {
-    "far_before": "a microphone's highest peak well before its arrival, which is then an echo",
-    "near_before": "the same just before it",
-    "near_after": "the same just after it",
-    "far_after": "the same well after it",
-    "width": "the height a lag to either side, which is high for a low sound",
-    "tilt": "how far the peak leans to one side, as when the source moves",
 }
 KINSHIP = {
     "earlier_kin": "the height of the best proposal that is this one with some arrivals earlier",
@@ -66,11 +55,11 @@ CONTEXT = {
 }
 FEATURES = (
     *(f"{name}_{memory}" for name in STRENGTH for memory in MEMORIES),
-    *(f"{how}_{name}_{m}" for how in ("most", "mean") for m in MEMORIES[1:] for name in ECHOES),
+    *CLOSE,
     *(f"{name}_{memory}" for name in KINSHIP for memory in MEMORIES),
     *CONTEXT,
 )
-"""In order. A digit is a memory; "most" and "mean" are over the microphones that hear."""
+"""In order. A digit is a memory."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +80,7 @@ def weigh(curves: Curves, proposals: Proposals, layout: Layout, grid: Grid) -> E
     heard = score >= np.minimum(np.sort(score)[..., -3:-2], HEARD)
     groups = (
         _strength(z, by_mic, curves.highest, proposals, layout),
-        _echoes(curves.z, proposals, heard, layout),
+        close_echoes(curves.z, proposals.lags, heard, layout),
         _kin(z, proposals),
         _context(curves, proposals, heard, layout, grid),
     )
@@ -119,20 +108,6 @@ def _strength(
     # The inverse hyperbolic sine keeps a dry room's huge scores within what the model has seen.
     features: Floats = np.arcsinh(np.concatenate(columns, 1).swapaxes(1, 2) / 2)
     return features
-
-
-def _echoes(z: Floats, proposals: Proposals, heard: Mask, layout: Layout) -> Floats:
-    """One run is too short to show them."""
-    windows = z_around(np.ascontiguousarray(z[:, SHORT:]), proposals.lags[:, None], MARGIN)
-    profiles = profiles_of(windows, layout)
-    peaks = np.maximum.reduceat(profiles, ZONES, -1)
-    left, right = profiles[..., MARGIN - 1], profiles[..., MARGIN + 1]
-    columns = (*(peaks[..., zone] for zone in (0, 1, 3, 4)), (left + right) / 2, abs(left - right))
-    # (runs, proposals, memories, features, mics), against the height of the peak itself.
-    ratios = (np.array(columns) / np.maximum(peaks[..., 2], 1)).transpose(1, 3, 2, 0, 4)
-    ratios = np.minimum(ratios, 2).reshape(*heard.shape[:2], -1, heard.shape[2]) * heard[:, :, None]
-    mean = ratios.sum(-1) / heard.sum(-1, np.float32, keepdims=True)
-    return np.concatenate([ratios.max(-1), mean], -1)
 
 
 def _kin(z: Floats, proposals: Proposals) -> Floats:

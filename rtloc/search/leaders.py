@@ -42,11 +42,15 @@ class Leaders:
     features: Floats
 
 
+def may_lead(proposals: Proposals, evidence: Evidence) -> Mask:
+    return proposals.is_new & (evidence.support > SUPPORT)
+
+
 def lead(
     proposals: Proposals, evidence: Evidence, logits: Floats, past: History, times: Floats
 ) -> Leaders:
     """Choose by the ranking model's `logits` (runs, proposals), and add them to the `past`."""
-    logits = np.where(proposals.is_new & (evidence.support > SUPPORT), logits, -12).clip(-12, 12)
+    logits = np.where(may_lead(proposals, evidence), logits, -12).clip(-12, 12)
     order = (-logits).argsort()[:, :MOST]
     runs, ranks = (np.sort(-logits)[:, :MOST] < -HOPELESS).nonzero()
     picked = runs, order[runs, ranks]

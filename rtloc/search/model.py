@@ -9,10 +9,10 @@ import numpy as np
 
 from rtloc.arrays import Floats
 from rtloc.errors import RtlocError
-from rtloc.search import delays, evidence, leaders
+from rtloc.search import delays, echoes, evidence, leaders
 
 WEIGHTS = Path(__file__).with_name("weights.json")
-FEATURES = [*evidence.FEATURES, *leaders.FEATURES, *delays.FEATURES]
+FEATURES = [*evidence.FEATURES, *leaders.FEATURES, *delays.FEATURES, *echoes.DISTANT]
 
 
 @dataclass(frozen=True)

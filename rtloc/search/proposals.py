@@ -41,7 +41,8 @@ def propose(z: Floats, layout: Layout, grid: Grid) -> Proposals:
 
     lags = layout.lags_of(arrivals)
     rank = score + 1e-4 * np.arange(CLIMBED)
-    same = abs(lags[..., None, :] - lags[..., None, :, :]) < 1.5
+    # A climb that ends at its window's edge leaves a proposal on the shoulder of a better one.
+    same = abs(lags[..., None, :] - lags[..., None, :, :]) < PEAK_WIDTH
     repeats = same @ np.ones(lags.shape[-1], np.float32) > 0.7 * lags.shape[-1]
     outdone = (repeats & (rank[..., None] < rank[..., None, :])).any(-1)
     runs = np.arange(len(z))[:, None]

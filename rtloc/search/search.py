@@ -10,6 +10,7 @@ from gcc_phat.plan import LAGS_PER_PERIOD, MARGIN
 from rtloc.arrays import Indices
 from rtloc.search.delays import agreement, measurement_of, read_peaks
 from rtloc.search.doubts import doubted, is_plain
+from rtloc.search.echoes import distant_echoes
 from rtloc.search.evidence import weigh
 from rtloc.search.findings import Findings, sounds_of
 from rtloc.search.grid import Grid
@@ -59,9 +60,9 @@ class Search:
         layout, model = self.layout, self._model
         peaks = read_peaks(curves.z[leaders.runs], leaders.lags[:, None, None])
         lags, variances = (part[:, :, 0] for part in peaks)
-        features = np.concatenate(
-            [leaders.features, agreement(lags, variances, leaders.heard, layout)], 1
-        )
+        exactness = agreement(lags, variances, leaders.heard, layout)
+        echoes = distant_echoes(curves, leaders.runs, leaders.lags, leaders.heard, layout)
+        features = np.concatenate([leaders.features, exactness, echoes], 1)
         confidence = expit(model.confidence(features)[:, 0].astype(float))
         (sure,) = (confidence >= self._least_confidence).nonzero()
         if not len(runs := leaders.runs[sure]):
@@ -81,7 +82,8 @@ def audible_runs(curves: Curves, layout: Layout) -> Curves:
         touches = layout.incidence != 0
         kept = ~(curves.copies[:, None, :pairs] @ touches.T @ touches)
         z, highest = curves.z[:, :, :pairs] * kept[..., None], curves.highest[:, :, :pairs] * kept
-        curves = replace(curves, z=z, highest=highest)
+        wide = curves.wide[:, :pairs] * kept[:, 0, :, None]
+        curves = replace(curves, z=z, wide=wide, highest=highest)
     independent = 2 + 2 * (curves.z.shape[-1] - 2 * MARGIN) / LAGS_PER_PERIOD
     noise = np.sqrt(2 * np.log(independent)) + 1 / pairs**0.5
     audible = curves.highest.sum(2).max(1) > noise * pairs

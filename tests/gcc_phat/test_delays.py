@@ -65,6 +65,21 @@ def test_each_pair_peaks_at_its_own_delay_and_a_tone_stays_low():
     assert curves_of(tone + noise, 16000, 0.008)[1].highest[-1].max() < 5
 
 
+def test_leaving_a_channel_out_and_taking_it_back_forgets_nothing():
+    sound, limits = np.random.default_rng(5).normal(size=16000), np.full((4, 4), 0.008)
+    audio = np.array([np.roll(sound, lag) for lag in (0, 9, -70, 30)]) * [[1], [-1], [1], [1]]
+    plan, whole = Plan.of(16000, 0.008), PairGraph(limits, np.ones(4, bool))
+    steady, changed = Correlator(plan, whole), Correlator(plan, whole)
+    for correlator in (steady, changed):
+        correlator.flip(np.arange(4) == 1)
+    graphs = PairGraph(limits, np.arange(4) > 0), whole
+    for third, graph in zip(np.array_split(audio, 3, 1), (whole, *graphs), strict=True):
+        changed.use(graph)
+        expected, found = steady.push(third), changed.push(third)
+    assert found.z == pytest.approx(expected.z, abs=1e-3)
+    assert found.wide == pytest.approx(expected.wide, abs=1e-3)
+
+
 def test_pairs_grow_linearly_with_the_channels():
     places = np.random.default_rng(4).uniform(size=32)
     graph = PairGraph(abs(places - places[:, None]), np.arange(32) > 2)

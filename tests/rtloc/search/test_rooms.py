@@ -74,6 +74,11 @@ def test_a_clap_in_digital_silence_is_placed():
     assert [first["x"], first["y"]] == pytest.approx(SPOTS[0], abs=0.01)
 
 
+@pytest.mark.parametrize("spot", SPOTS)
+def test_a_still_talker_is_not_searched_as_often_as_a_walker(spot):
+    assert len(positions(Scene(rt60=0, snr=40).talk([spot], 4))) < 12 * 4
+
+
 def test_noise_that_was_always_there_is_found():
     scene = Scene()
     scene.play(scene.rng.normal(size=5 * scene.rate), SPOTS[0], 0)

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from gcc_phat.correlation import Correlator
 from rtloc.config.files import config_of
 from rtloc.config.models import node_solver_of
-from rtloc.search import history
+from rtloc.search import echoes, history
 from rtloc.search.grid import Grid
 from rtloc.search.layout import Layout
 from rtloc.search.proposals import propose
@@ -23,14 +24,54 @@ def lags_at(places, layout):
     return layout.lags_of(np.rint(ranges / layout.lag)).astype(np.float32)
 
 
+def peaks_at(lags, layout, width=1.0):
+    gaps = np.arange(-layout.plan.reach, layout.plan.reach + 1) - lags[:, None]
+    return np.exp(-((gaps / width) ** 2) / 2).astype(np.float32)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_faint_source_is_proposed_beside_a_loud_one(layout, seed):
     lags, reach = lags_at(SPOTS[seed : seed + 2], layout), layout.plan.reach
     z = np.random.default_rng(seed).normal(size=(1, 3, 3, 2 * reach + 1)).astype(np.float32)
     for source, height in zip(lags, (40, 6), strict=True):
-        z += height * np.exp(-((np.arange(-reach, reach + 1) - source[:, None]) ** 2) / 2)
+        z += height * peaks_at(source, layout)
     proposed = propose(z, layout, Grid.of(layout)).lags[0]
     assert abs(proposed[:, None] - lags).max(2).min(0) == pytest.approx(0, abs=1)
+
+
+def test_the_shoulder_of_a_peak_is_no_second_proposal(layout):
+    grid = Grid.of(layout)
+    for lags in lags_at(np.random.default_rng(0).uniform(1, 4, (40, 2)), layout):
+        z = np.tile(20 * peaks_at(lags, layout, width=1.5), (1, 3, 1, 1))
+        proposals = propose(z, layout, grid)
+        gaps = abs(proposals.lags - lags).max(2)[proposals.is_new]
+        assert np.count_nonzero(gaps <= 2) == 1
+
+
+def test_a_louder_source_in_one_pair_is_less_of_an_echo_than_an_equal_one_in_all(layout):
+    (lags,), heard = lags_at(SPOTS[:1], layout), np.ones((1, 1, 3), bool)
+
+    def far_before(heights):
+        """With these other peaks where the last microphone would be 50 lags earlier."""
+        others = np.c_[heights] * peaks_at(lags - 50 * layout.incidence[2], layout)
+        z = np.tile(6 * peaks_at(lags, layout) + others, (1, 3, 1, 1))
+        features = echoes.close_echoes(z, lags[None, None], heard, layout)
+        return features[0, 0, echoes.CLOSE.index("most_far_before_2")]
+
+    assert far_before([0, 6, 6]) == pytest.approx(1, abs=0.01)
+    assert far_before([0, 40, 0]) == pytest.approx(0.5, abs=0.01)
+
+
+def test_an_echo_from_metres_further_has_its_source_before_it(layout):
+    sound = np.random.default_rng(0).normal(size=16000)
+    direct, echo = np.array([[0, 31, 12], [120, 95, 160]])
+    audio = [np.roll(sound, a) + np.roll(sound, b) for a, b in zip(direct, echo, strict=True)]
+    curves = Correlator(layout.plan, layout.graph).push(np.array(audio, np.float32))
+    lags = np.rint(layout.lags_of(np.array([direct, echo]) * layout.plan.grid_rate / 16000))
+    found = echoes.distant_echoes(curves, np.array([-1, -1]), lags, np.ones((2, 3), bool), layout)
+    before, after = (found[:, echoes.DISTANT.index(f"mean_{name}")] for name in echoes.BEYOND)
+    assert after[0] > before[0] + 0.15
+    assert before[1] > after[1] + 0.15
 
 
 def recalled(places, layout):
