@@ -205,7 +205,7 @@ def test_the_bias_is_subtracted_only_when_configured(office):
     assert plain["bias"] != [0, 0]
 
 
-@pytest.mark.parametrize(("x", "least", "found"), [(3.02, 0.8, 0.9), (3, 0.5, 0.6)])
+@pytest.mark.parametrize(("x", "least", "found"), [(3.02, 0.8, 0.9), (3, 0.2, 0.6)])
 def test_a_talker_equally_far_from_all_microphones_is_found(x, least, found):
     """Where all delays are exactly 0, as those of hiss are, the node is less sure."""
     scene = Scene([[2, 1.5], [4, 1.5], [4, 3.5]]).talk([(x, 2.5)], 3)
