@@ -16,7 +16,7 @@ LISTING_SECONDS = 10.0
 
 
 class Packet(NamedTuple):
-    """The audio of one callback."""
+    """The audio of a few callbacks: one step of the node."""
 
     start: int
     """The first frame, counted from when the device was opened."""

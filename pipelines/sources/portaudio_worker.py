@@ -20,8 +20,10 @@ from typing import Any
 PACKET = struct.Struct("<qd?I")
 """First frame, monotonic time of arrival, overflow flag, and the bytes of float32 that follow."""
 HOP_SECONDS, HOPS = 0.002, 16
-"""A block is one step of the node, so that nothing wakes for audio that cannot be used yet."""
-QUEUE_BLOCKS = 32
+"""A packet is one step of the node, so that it does not wake for audio that it cannot use yet."""
+BLOCKS = 4
+"""Callbacks for each packet. A sound server holds audio back for about as long as one of them."""
+QUEUE_PACKETS = 32
 """About a second. Beyond it the oldest are dropped, and the count of frames shows the hole."""
 USUAL_RATES = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000)
 PREFERRED_RATE = 48000
@@ -94,15 +96,21 @@ def _capture(sounddevice: Any, name: str | None, channels: int, rate: float | No
         return _say(fault="rate" if rates else "busy", device=device, rates=rates)
 
     queue: SimpleQueue[bytes] = SimpleQueue()
-    count = 0
+    blocks: list[bytes] = []
+    count, overflow = 0, False
 
     def callback(data: Any, frames: int, _: object, status: Any) -> None:
-        nonlocal count
-        samples = bytes(data)
-        header = PACKET.pack(count, time.monotonic(), status.input_overflow, len(samples))
-        count += frames
+        nonlocal count, overflow
+        blocks.append(bytes(data))
+        overflow |= status.input_overflow
+        if len(blocks) < BLOCKS:
+            return
+        samples = b"".join(blocks)
+        header = PACKET.pack(count, time.monotonic(), overflow, len(samples))
+        blocks.clear()
+        count, overflow = count + BLOCKS * frames, False
         with suppress(Empty):
-            while queue.qsize() >= QUEUE_BLOCKS:
+            while queue.qsize() >= QUEUE_PACKETS:
                 queue.get_nowait()
         queue.put(header + samples)
 
@@ -111,7 +119,7 @@ def _capture(sounddevice: Any, name: str | None, channels: int, rate: float | No
         channels=channels,
         samplerate=rate,
         dtype="float32",
-        blocksize=HOPS * max(round(HOP_SECONDS * rate), 4),
+        blocksize=HOPS // BLOCKS * max(round(HOP_SECONDS * rate), 4),
         callback=callback,
         finished_callback=lambda: os._exit(0),
     )
