@@ -2,7 +2,7 @@
 
 from gcc_phat.plan import Array, Plan
 
-LONGEST_RUN = 0.128
+LONGEST_RUN = 0.096
 """Seconds of audio that may go into one set of curves: about a syllable."""
 SUDDEN = 3.0
 """A peak this many times the recent ones begins a sound."""
@@ -15,18 +15,21 @@ class Pacing:
 
     def __init__(self, plan: Plan) -> None:
         self._step, self._most = plan.step, max(round(LONGEST_RUN * plan.rate / plan.step), 1)
+        self._frame = 2 * plan.hop
         self._too_late = plan.step - plan.overlap * plan.hop / plan.thin_hop
-        self._recent, self._is_crossing, self._steps = 0.0, False, 0
+        self._recent, self._is_owed, self._steps = 0.0, False, 0
 
     def end_of_run(self, step: Array) -> int:
         """Take the next (channels, step). Gives the steps in the run that it ends, or else 0."""
-        sizes = abs(step)
+        sizes, sudden = abs(step), SUDDEN * self._recent
         peak = sizes.item(at := sizes.argmax())
-        is_sudden = peak > SUDDEN * self._recent
-        self._steps += 1
-        ended = self._steps if is_sudden or self._is_crossing or self._steps == self._most else 0
-        self._steps -= ended
-        # A sound that comes late in a step reaches some channels only in the next.
-        self._is_crossing = is_sudden and int(at) % self._step > self._too_late
-        self._recent = max(peak, FADE * self._recent)
+        self._recent, self._steps = max(peak, FADE * self._recent), self._steps + 1
+        ends, owes = self._steps >= self._most, False
+        if peak > sudden:
+            # Of a sound that begins in the last frame, the whitening has given only a sliver.
+            ends = sizes[:, : -self._frame].max() > sudden
+            # One that comes late in a step reaches some channels only in the next.
+            owes = not ends or int(at) % self._step > self._too_late
+        ended = self._steps if ends or self._is_owed else 0
+        self._steps, self._is_owed = self._steps - ended, owes
         return ended

@@ -67,7 +67,7 @@ class Node:
         """Take the next (samples, channels), of any length, and return the messages that are due.
 
         Floats have their full scale at 1, and integers at that of their type. `array.channels`
-        picks the columns. While a sound goes on, it is searched about every 0.13 s.
+        picks the columns. While a sound goes on, it is searched about every 0.1 s.
         """
         if self._finished:
             raise RtlocError("this node has finished; make a new one for more audio")

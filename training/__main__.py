@@ -33,7 +33,7 @@ Examples = tuple[Floats, Floats]
 
 def _split(rooms: Iterable[Examples]) -> list[Examples]:
     """Those to fit to, and those held out."""
-    listed = list(rooms)
+    listed = [room for room in rooms if len(room[0])]
     parts = [room for n, room in enumerate(listed) if n % 6], listed[::6]
     return [(np.concatenate([f for f, _ in p]), np.concatenate([t for _, t in p])) for p in parts]
 

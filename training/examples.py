@@ -15,6 +15,7 @@ from rtloc.search.delays import agreement, measurement_of, read_peaks
 from rtloc.search.echoes import DISTANT, distant_echoes
 from rtloc.search.evidence import Evidence, weigh
 from rtloc.search.grid import Grid
+from rtloc.search.hiss import SharedHiss
 from rtloc.search.history import History
 from rtloc.search.layout import Layout
 from rtloc.search.leaders import Leaders, lead, may_lead
@@ -108,13 +109,13 @@ def search(seed: list[int]) -> Searched | None:
     config = config_of(scene.tables)
     layout = Layout.of(config, node_solver_of(config), scene.rate)
     correlator, grid = Correlator(layout.plan, layout.graph), Grid.of(layout)
-    batch, parts = min(layout.batch, scene.rate), []
+    hiss, batch, parts = SharedHiss(layout), min(layout.batch, scene.rate), []
     chances = np.random.default_rng([*seed, 1]).random(len(scene.audio) // scene.rate + 1)
     for first in range(0, len(scene.audio), batch):
         second = first // scene.rate
         correlator.step_by_step = chances[second] < _liveliness(scene, second)
         curves = correlator.push(scene.audio[first : first + batch].T)
-        if curves and len((curves := audible_runs(curves, layout)).times):
+        if curves and len((curves := audible_runs(hiss.removed_from(curves), layout)).times):
             parts.append(_columns(curves, layout, grid))
     if not parts:
         return None

@@ -115,7 +115,7 @@ def _emitter(rng: np.random.Generator, site: _Site, start: float, *, may_move: b
     place = site.mics[0]
     while norm(place - site.mics, axis=1).min() < 0.3:
         place = np.append(rng.uniform(low, high), rng.uniform(*site.heights))
-    if rng.random() < 0.04 and len(site.mics) < 5:
+    if rng.random() < 0.07 and len(site.mics) < 5:
         # The place where all delays are nearly 0, as they are for electrical noise.
         plan, squares = site.mics[:, :2], ((site.mics - [0, 0, place[2]]) ** 2).sum(1)
         centre = np.linalg.lstsq(2 * (plan[1:] - plan[0]), squares[1:] - squares[0])[0]

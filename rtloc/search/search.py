@@ -14,6 +14,7 @@ from rtloc.search.echoes import distant_echoes
 from rtloc.search.evidence import weigh
 from rtloc.search.findings import Findings, sounds_of
 from rtloc.search.grid import Grid
+from rtloc.search.hiss import SharedHiss
 from rtloc.search.history import History
 from rtloc.search.layout import Layout
 from rtloc.search.leaders import Leaders, lead
@@ -26,7 +27,7 @@ class Search:
 
     def __init__(self, layout: Layout, model: Model, least_confidence: float) -> None:
         self.layout, self._model, self._least_confidence = layout, model, least_confidence
-        enough = len(layout.mics) >= 3
+        self._hiss, enough = SharedHiss(layout), len(layout.mics) >= 3
         self._stages = (Grid.of(layout), History(layout)) if enough else None
 
     def __call__(self, curves: Curves) -> Findings:
@@ -34,7 +35,8 @@ class Search:
         if self._stages is None:
             plain = np.flatnonzero(is_plain(curves))
             return Findings(unmeasured=tuple(sounds_of(curves, plain, 0, "channels")))
-        if not len((curves := audible_runs(curves, layout)).times):
+        curves = audible_runs(self._hiss.removed_from(curves), layout)
+        if not len(curves.times):
             return Findings()
 
         grid, history = self._stages

@@ -6,6 +6,7 @@ import pytest
 import gcc_phat
 from gcc_phat.correlation import FRESH, LONG, Correlator
 from gcc_phat.graph import PairGraph
+from gcc_phat.pacing import Pacing
 from gcc_phat.plan import Plan
 
 
@@ -78,6 +79,15 @@ def test_leaving_a_channel_out_and_taking_it_back_forgets_nothing():
         expected, found = steady.push(third), changed.push(third)
     assert found.z == pytest.approx(expected.z, abs=1e-3)
     assert found.wide == pytest.approx(expected.wide, abs=1e-3)
+
+
+@pytest.mark.parametrize(("early", "ends"), [(300, [3]), (100, [3, 4]), (20, [4])])
+def test_a_run_ends_at_once_after_a_click_unless_it_would_hold_only_a_sliver(early, ends):
+    plan, audio = Plan.of(16000, 0.008), np.ones((3, 5 * 512), np.float32)
+    audio[0, 4 * plan.step - early] = 100
+    pacing = Pacing(plan)
+    lengths = [pacing.end_of_run(step) for step in np.split(audio, 5, 1)]
+    assert [step for step in (3, 4) if lengths[step]] == ends
 
 
 def test_pairs_grow_linearly_with_the_channels():

@@ -221,11 +221,8 @@ def test_speech_is_found_under_hiss_that_all_channels_share(office):
 
 
 def test_pings_at_hydrophones_under_half_a_wavelength_apart_give_their_bearing():
-    mics, rate, rng = (
-        np.array([[0, 0], [0.02, 0], [0.005, 0.017]]),
-        192000,
-        np.random.default_rng(0),
-    )
+    mics, rate = np.array([[0, 0], [0.02, 0], [0.005, 0.017]]), 192000
+    rng = np.random.default_rng(0)
     sound = np.zeros(rate)
     sound[rate // 2 :][:960] = np.sin(2 * np.pi * 30000 * np.arange(960) / rate)
     audio = free_field(sound, mics * 343 / 1480, [-3, 3], rate) + rng.normal(0, 0.003, (rate, 3))
