@@ -22,20 +22,26 @@ from rtloc.search.model import WEIGHTS, Model, Network
 from training.examples import Led, Searched, search
 from training.fitting import fitted, save, shifted
 
+FOLDS = 6
 SAMPLED = 0.5
 """The share of proposals that the ranking is fitted to. Neighbouring runs say much the same."""
-LEAST_ERROR = 0.005
+LEAST_ERROR = 0.001
 """Lags: the renderer's own error."""
 
 Examples = tuple[Floats, Floats]
 """Features, and what is to be told from them."""
 
 
-def _split(rooms: Iterable[Examples]) -> list[Examples]:
+def _split(rooms: Iterable[Examples], fold: int = 0) -> list[Examples]:
     """Those to fit to, and those held out."""
     listed = [room for room in rooms if len(room[0])]
-    parts = [room for n, room in enumerate(listed) if n % 6], listed[::6]
-    return [(np.concatenate([f for f, _ in p]), np.concatenate([t for _, t in p])) for p in parts]
+    parts = [room for n, room in enumerate(listed) if n % FOLDS != fold], listed[fold::FOLDS]
+    return [_joined(part) for part in parts]
+
+
+def _joined(rooms: list[Examples]) -> Examples:
+    features, targets = zip(*rooms, strict=True)
+    return np.concatenate(features), np.concatenate(targets)
 
 
 def fit_ranking(scenes: list[Searched]) -> Network:
@@ -49,12 +55,23 @@ def fit_ranking(scenes: list[Searched]) -> Network:
 
 
 def fit_precision(rooms: Iterable[Examples]) -> Network:
-    (features, errors), (held, held_errors) = _split(rooms)
-    network = fitted(features, (errors + LEAST_ERROR).astype(np.float32), (48, 24), 0.05)
+    """A few rooms have most of the large errors, so each sixth is held out in turn."""
+    listed = [(f, (errors + LEAST_ERROR).astype(np.float32)) for f, errors in rooms if len(f)]
+
+    def excess(network: Network, features: Floats, errors: Floats) -> Floats:
+        told = network(features)
+        over: Floats = (np.log(errors) - told)[np.arange(len(told)), told.argmin(1)]
+        return over
+
+    def fit(examples: Examples) -> Network:
+        """Levelled on its own examples, so that all fits differ alike from unseen ones."""
+        network = fitted(*examples, (48, 24), 0.2)
+        return shifted(network, np.quantile(excess(network, *examples), 0.95))
+
+    folds = (_split(listed, fold) for fold in range(min(FOLDS, len(listed))))
+    unseen = np.concatenate([excess(fit(fitting), *held) for fitting, held in folds])
     # 95% of errors are to be within the 95% limit for two degrees of freedom, which a position has.
-    told = network(held)
-    excess = (np.log(held_errors + LEAST_ERROR) - told)[np.arange(len(told)), told.argmin(1)]
-    return shifted(network, np.quantile(excess, 0.95) - np.log(5.991 / 2) / 2)
+    return shifted(fit(_joined(listed)), np.quantile(unseen, 0.95) - np.log(5.991 / 2) / 2)
 
 
 def fit_confidence(rooms: Iterable[Examples]) -> Network:

@@ -13,7 +13,7 @@ from rtloc.search.model import FEATURES, Model, Network
 BATCH = 512
 RATES = (3e-3,) * 4 + (1e-3,) * 3 + (3e-4,) * 2 + (1e-4,)
 """The learning rate of each pass over the examples."""
-HELD, GAIN = 0.95, 4.0
+HELD, GAIN = 0.75, 4.0
 """The quantile of errors that is fitted; and about 1 over their logarithms' density there."""
 
 

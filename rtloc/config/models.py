@@ -9,7 +9,7 @@ from rtloc.arrays import Floats, as_xy
 from rtloc.config.schema import Config
 from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
-from rtloc.solvers.solver import Solver
+from rtloc.solvers.solver import NOISIEST_HEARD_BEARING, Solver
 
 
 def solver_of(config: Config) -> Solver:
@@ -37,5 +37,5 @@ def floor_of(config: Config) -> Floats:
 
 
 def node_solver_of(config: Config) -> Solver:
-    """For fixes from audio, whose confidence already tells if a bearing is too noisy."""
-    return replace(solver_of(config), noisiest_bearing=np.inf)
+    """For fixes from audio. Their noise is stated to cover heavy tails, so most err by less."""
+    return replace(solver_of(config), noisiest_bearing=NOISIEST_HEARD_BEARING)

@@ -22,6 +22,7 @@ PAST = {
     "sharp_here": "the belief on the same peaks in runs whose own audio showed them clearly",
     "sharp_nearby": "that on peaks nearby but not the same: the source is on the move",
     "sharp_kin": "that on proposals which are nearby in only some pairs: this may be their echo",
+    "sharp_course": "that on peaks which would have come here at the velocity that they had",
 }
 MOTION = {
     "moved": "how far it is from the last clear leaders nearby",
@@ -40,6 +41,8 @@ class History:
         self._pairs = slice(None, None, -(-len(layout.pairs) // 12))
         self._past = np.zeros((0, LAGS + len(layout.pairs[self._pairs])))
         """A row for each leader: WHEN, BELIEF, SHARP, MOVED, and its LAGS."""
+        self._velocities = self._past[:, LAGS:].astype(np.float32)
+        """Of those lags, for each step."""
         self._step = layout.plan.step
         aperture = layout.solver.geometry.aperture
         self._width = min(PEAK_WIDTH, max(aperture / layout.lag / 4, 1.5))
@@ -67,27 +70,42 @@ class History:
         weight = np.exp(-abs(age[..., None]) / np.array(SPANS, np.float32))
         weight *= ((age > 0) & (age <= 3 * PHRASE))[..., None]
 
-        gaps = abs(lags[:, None] - past[:, LAGS:].astype(np.float32))
+        shifts = lags[:, None] - past[:, LAGS:].astype(np.float32)
+        gaps = abs(shifts)
         walk = np.minimum(self._pace * abs(age), self.longest_walk)[..., None]
         alike = likeness(gaps, self._width)
         walked = likeness(np.maximum(gaps - walk, 0), self._width + walk / 2)
         here, nearby = alike**4, walked**4
         kin, walking_kin = (6.75 * share * (1 - share) ** 2 for share in (alike, walked))
-        kinds = np.array([here, nearby, kin, (1 - alike) ** 4, here, nearby - here, walking_kin])
-        kinds[:4] *= past[:, BELIEF]
-        kinds[4:] *= past[:, SHARP]
-        sums = np.log1p(3 * kinds.swapaxes(0, 1) @ weight)
+        sharp = past[:, SHARP, None].astype(np.float32) * weight
+        trail = nearby * sharp[..., 0]
+        velocities = np.concatenate([self._velocities, _slopes(shifts, age, trail)[is_kept]])
+        course = likeness(shifts - velocities * age[..., None], self._width + walk / 3) ** 4
+        believed = np.array([here, nearby, kin, (1 - alike) ** 4]) * past[:, BELIEF]
+        clear = np.array([here, nearby - here, walking_kin, course]) * past[:, SHARP]
+        sums = np.log1p(3 * np.concatenate([believed, clear]).swapaxes(0, 1) @ weight)
 
-        # The closest count most: someone who stands has been at the very same peaks before.
-        distance = gaps.max(-1, initial=0)
-        trail = nearby * past[:, SHARP] * weight[..., 0]
-        closest = trail / (1 + distance) ** 2
-        moved = np.log1p(np.vecdot(closest, distance) / (closest.sum(1) + 1e-9))
-        moved *= np.minimum(trail.sum(1) / DOUBTED, 1)
+        moved = _moved(gaps.max(-1, initial=0), trail)
         past[len(self._past) :, MOVED] = moved[is_kept]
-        anywhere = past[:, SHARP] * weight[..., 1]
-        unrest = anywhere @ past[:, MOVED] / (anywhere.sum(1) + 0.5)
+        unrest = sharp[..., 1] @ past[:, MOVED] / (sharp[..., 1].sum(1) + 0.5)
 
-        self._past = past[past[:, WHEN] >= when.max(initial=0) - 3 * PHRASE]
+        recent = past[:, WHEN] >= when.max(initial=0) - 3 * PHRASE
+        self._past, self._velocities = past[recent], velocities[recent]
         columns = sums.reshape(len(lags), len(PAST) * len(SPANS)), moved[:, None], unrest[:, None]
         return np.concatenate(columns, 1, dtype=np.float32)
+
+
+def _slopes(shifts: Floats, age: Floats, trail: Floats) -> Floats:
+    """Of the lines through the new leaders and their trails. Without a trail, they are 0."""
+    lever = trail * age
+    lever /= np.vecdot(lever, age)[:, None] + 3 * DOUBTED
+    slopes: Floats = (lever[:, None] @ shifts)[:, 0]
+    return slopes
+
+
+def _moved(distance: Floats, trail: Floats) -> Floats:
+    """The closest count most: someone who stands has been at the very same peaks before."""
+    closest = trail / (1 + distance) ** 2
+    moved = np.log1p(np.vecdot(closest, distance) / (closest.sum(1) + 1e-9))
+    fading: Floats = moved * np.minimum(trail.sum(1) / DOUBTED, 1)
+    return fading

@@ -32,6 +32,7 @@ VAGUEST_ELEVATION = np.radians(20)
 """Nearly the deviation of an elevation that could be anything on one side of the array."""
 NOISIEST_BEARING = np.radians(8)
 """Noise beyond this puts one bearing in twenty over 15° off."""
+NOISIEST_HEARD_BEARING = np.radians(10)
 
 
 @dataclass(frozen=True)
