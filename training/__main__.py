@@ -1,7 +1,7 @@
 """`make train`: render rooms and search them, then fit ranking, precision and confidence in turn.
 
-A sixth of the rooms is held out of the fits. It sets the scale of the errors, and calibrates the
-confidence.
+A sixth of the rooms is held out of the fits. It calibrates the confidence, and such sixths set the
+scale of the errors.
 """
 
 import argparse

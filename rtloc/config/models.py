@@ -37,5 +37,5 @@ def floor_of(config: Config) -> Floats:
 
 
 def node_solver_of(config: Config) -> Solver:
-    """For fixes from audio. Their noise is stated to cover heavy tails, so most err by less."""
+    """For fixes from audio."""
     return replace(solver_of(config), noisiest_bearing=NOISIEST_HEARD_BEARING)

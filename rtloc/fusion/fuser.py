@@ -24,7 +24,7 @@ TICKS = 10
 STALE = 1.0
 """Seconds after which a late fix is of no use."""
 PAUSE = 0.22
-"""Seconds without a fix that part two sounds. A node sends about eight a second."""
+"""Seconds without a fix that part two sounds. A node sends about ten a second."""
 JUMP = 10.0
 """Seconds by which time must leap for the fuser to begin afresh."""
 PLACING = ("mics", "region", "height", "lat_lon")

@@ -33,6 +33,7 @@ VAGUEST_ELEVATION = np.radians(20)
 NOISIEST_BEARING = np.radians(8)
 """Noise beyond this puts one bearing in twenty over 15° off."""
 NOISIEST_HEARD_BEARING = np.radians(10)
+"""For fixes from audio, whose stated noise covers heavy tails: most err by less."""
 
 
 @dataclass(frozen=True)

@@ -161,6 +161,13 @@ def test_a_board_gives_bearings_and_never_a_range(rise):
         assert np.median([abs(m["bearing"] - 135) for m in of_type(messages, kind)]) < 2.5
 
 
+def test_a_board_withholds_the_noisy_bearings_of_a_talker_nearly_above_it():
+    board = [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]
+    messages = Scene(board, rt60=0.7, snr=10).talk([(2.9, 2.5, HEIGHT + 1)]).messages()
+    assert all(fix["bearing_std"] < 11 for fix in of_type(messages, "bearing"))
+    assert of_type(messages, "status")[-1]["reasons"]["vague"] > 5
+
+
 def test_a_baseline_of_100_m_grows_the_frame():
     mics, sound = [[0, 0], [100, 0], [40, 90]], np.zeros(16000 * 3)
     sound[16000:24000] = voice(np.random.default_rng(0), 0.5, 16000)
@@ -216,7 +223,7 @@ def test_a_talker_equally_far_from_all_microphones_is_found(x, least, found):
 def test_speech_is_found_under_hiss_that_all_channels_share(office):
     hiss = np.random.default_rng(1).normal(0, 0.3 * office.audio.std(), (len(office.audio), 1))
     score = office.score(positions(office, office.audio + hiss))
-    assert score["found"] > 0.6
+    assert score["found"] > 0.85
     assert score["wrong"] < 0.01
 
 

@@ -116,6 +116,13 @@ def test_a_brisk_walker_is_near_its_past_and_a_jump_is_not(layout):
     assert recalled([*walk, (2.4, 3.0)], layout)[0]["nearby_6"] < 0.1
 
 
+def test_a_walker_is_on_course_unless_it_turns_back(layout):
+    walk = [(2.6 + 0.128 * run, 1.7) for run in range(6)]
+    onward, back = (recalled([*walk[:-1], last], layout)[0] for last in (walk[-1], walk[-3]))
+    assert onward["sharp_course_6"] > 3 * back["sharp_course_6"]
+    assert back["nearby_6"] > 1
+
+
 def test_an_answer_and_a_reply_are_not_lively(layout):
     features, is_lively = recalled([SPOTS[0]] * 4 + [SPOTS[1]] * 4 + [SPOTS[0]] * 4, layout)
     assert features["here_6"] > 1
