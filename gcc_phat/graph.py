@@ -4,10 +4,10 @@ from itertools import combinations
 
 import numpy as np
 
-from gcc_phat.plan import Array
+from gcc_phat.rows import Array
 
 MOST_HUBS = 6
-"""Every channel is paired with this many hubs, so the cost is linear in the channels."""
+"""Every channel is paired with this many *hubs*, so the cost is linear in the channels."""
 
 
 class PairGraph:
@@ -15,22 +15,31 @@ class PairGraph:
 
     def __init__(self, lag_limits: Array, usable: Array) -> None:
         """`lag_limits` (channels, channels) holds the longest delays, in seconds."""
-        self.channels, self.usable = len(lag_limits), usable
-        self.hubs = _spread_out(lag_limits, usable)
-        pairs = [p for p in combinations(range(self.channels), 2) if set(p) & set(self.hubs)]
-        self.pairs = np.array(sorted(pairs, key=lambda pair: not usable[list(pair)].all()))
+        self.channels = len(lag_limits)
+        self.usable = usable
+        self.hubs = _choose_hubs(lag_limits, usable)
+
+        everyone = combinations(range(self.channels), 2)
+        pairs = [pair for pair in everyone if set(pair) & set(self.hubs)]
+        pairs.sort(key=lambda pair: not usable[list(pair)].all())
+        self.pairs = np.array(pairs)
+        """The two channels of each pair, (pairs, 2)."""
         self.first, self.second = self.pairs.T.copy()
         self.limits = lag_limits[self.first, self.second]
-        self.incidence = (np.eye(self.channels)[self.second] - np.eye(self.channels)[self.first]).T
-        """(channels, pairs): +1 at a pair's second channel and -1 at its first."""
+        """The longest delay of each pair, in seconds."""
+
+        identity = np.eye(self.channels)
+        self.incidence = (identity[self.second] - identity[self.first]).T
+        """It has +1 at a pair's second channel and -1 at its first, (channels, pairs)."""
 
 
-def _spread_out(lag_limits: Array, usable: Array) -> list[int]:
-    """Usable channels first, each the furthest from those before it."""
+def _choose_hubs(lag_limits: Array, usable: Array) -> list[int]:
+    """Take usable channels first, and each time the one that is furthest from those before."""
     penalty = np.where(usable, 0, 2 * lag_limits.max())
-    hubs = [int((lag_limits.max(1) - penalty).argmax())]
+    outermost = (lag_limits.max(axis=1) - penalty).argmax()
+    hubs = [int(outermost)]
     while len(hubs) < min(len(lag_limits), MOST_HUBS):
-        gap = lag_limits[hubs].min(0) - penalty
-        gap[hubs] = -np.inf
-        hubs.append(int(gap.argmax()))
+        distance = lag_limits[hubs].min(axis=0) - penalty
+        distance[hubs] = -np.inf
+        hubs.append(int(distance.argmax()))
     return sorted(hubs)

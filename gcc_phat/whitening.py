@@ -1,121 +1,154 @@
-"""The phase transform, weighted towards onsets: the direct sound is the first to arrive."""
+"""The phase transform, weighted towards onsets, because the direct sound is the first to arrive."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
-from gcc_phat.plan import HOPS, Array, Plan
+from gcc_phat.envelope import Envelope
+from gcc_phat.plan import LEAST_HOPS, Plan
+from gcc_phat.rows import Array
 
-PAST = 5.0
-"""Hops, or 10 ms, over which a bin's power is remembered: the time of a room's early echoes."""
+PAST_HOPS = 5.0
+"""A bin's past power fades over this many hops, or 10 ms: the time of a room's early echoes."""
 RISE = 6.0
-"""The rise over that power which earns half the full weight."""
+"""A bin whose power is this many times its past power earns half the full weight."""
+STEADY_WEIGHT = 1 / (1 + RISE) ** 2
+"""The weight of a bin whose power, like that of its neighbours, does not change."""
 NEIGHBOURS = 3
-"""Bins to either side whose weights count too. Noise rises in lone bins, and a sound in many."""
+"""So many bins to either side count too. Noise rises in lone bins, and a sound in many."""
 LEAKAGE = 1e-4
 """The share of a frame's mean power that the taper spills into bins that are empty."""
-SILENCE = np.float32(1e-15)
+TINY_AMPLITUDE = np.float32(1e-15)
 """Far below any converter's noise, and its square is still a normal single-precision number."""
+SILENT_POWER = TINY_AMPLITUDE**1.5
+"""A frame with less power is digitally silent: it holds nothing but TINY_AMPLITUDE in each bin."""
 
 
 @dataclass(frozen=True)
 class Whitened:
-    """Whole steps of audio."""
+    """Whole steps of whitened audio, with what the whitening saw of them."""
 
     samples: Array
-    """(channels, steps · hops · thin_hop), one hop behind the input."""
+    """They are one hop behind the input, (channels, steps · hops_per_step · whitened_hop)."""
     onset: Array
-    """(steps, hops): the mean squared weight. Steady noise has about 0.001 at any level."""
+    """The mean squared weight, (steps, hops_per_step). Steady noise has 0.001 at any level."""
     power: Array
-    """(steps,): of the input, in the band."""
+    """The input's power in the band, summed over the channels and frames, (steps,)."""
     sounding: Array
-    """(steps,): the share of frames that are not digitally silent in all channels."""
-    envelope: Array
-    """(channels, steps · hops, 2): that power hop by hop; and the same as it was before the
-    difference was taken, where a full-scale square wave has 1."""
+    """The share of frames that are not digitally silent in all channels, (steps,)."""
+    envelope: Envelope
 
 
 class Whitener:
     """Whitens short frames, and adds them up to a signal again."""
 
     def __init__(self, plan: Plan, channels: int) -> None:
-        self._plan, bins = plan, np.array(plan.short_bins)
-        self._past: Array | None = None
-        self._since_silence = HOPS
-        self._tail = np.zeros((channels, 1, plan.thin_hop), np.float32)
+        self._plan = plan
+        bins = np.array(plan.frame_bins)
         self._analysis = _tapered_dft(2 * plan.hop, bins)
-        self._synthesis = _tapered_dft(2 * plan.thin_hop, bins).T.copy() / plan.thin_hop
-        age = np.arange(HOPS, 2 * HOPS)[:, None] - np.arange(2 * HOPS)
-        decay = np.exp(-age / PAST) * ((age > 0) & (age <= HOPS))
-        self._remember = (RISE * decay / decay.sum(1, keepdims=True)).astype(np.float32)
-        near = abs(bins - bins[:, None]) <= NEIGHBOURS
-        self._smooth = (near / near.sum(0)).astype(np.float32)
-        undone = 1 / (2 * plan.hop * np.sin(np.pi * bins / (2 * plan.hop))) ** 2
-        self._totals = np.array([np.ones(len(bins)), undone], np.float32).T
-        self._leak = np.full((len(bins), 1), LEAKAGE / len(bins), np.float32)
+        self._synthesis = _tapered_dft(2 * plan.whitened_hop, bins).T.copy() / plan.whitened_hop
+        self._past_mean = _past_mean_matrix()
+        self._neighbour_mean = _neighbour_mean_matrix(bins)
+        self._de_emphasis = _de_emphasis(plan.hop, bins)
 
-    def __call__(self, audio: Array) -> Whitened:
-        """Take the differences of samples, (channels, steps · step + hop).
+        self._past_power: Array | None = None
+        self._frames_since_silence = LEAST_HOPS
+        self._last_half_frame = np.zeros((channels, 1, plan.whitened_hop), np.float32)
 
-        The last hop must also begin the next call. Less is filled up with frames of no weight:
-        zeros would put a click into them.
+    def __call__(self, differences: Array) -> Whitened:
+        """Whiten the differences between samples, (channels, steps · step + hop).
+
+        The last hop must also begin the next call. Audio that ends within a step is filled up with
+        frames of no weight, because zeros would put a click into them.
         """
-        plan, (channels, length) = self._plan, audio.shape
-        frames, steps = length // plan.hop - 1, -((plan.hop - length) // plan.step)
-        if short := steps * plan.step + plan.hop - length:
-            audio = np.pad(audio, ((0, 0), (0, short)))
-        halves = audio.reshape(channels, -1, plan.hop)
-        windows = np.concatenate([halves[:, :-1], halves[:, 1:]], 2)
-        spectra = _times(windows, self._analysis).view(np.complex64)
-        magnitude = abs(spectra) + SILENCE
+        plan = self._plan
+        whole_frames = differences.shape[1] // plan.hop - 1
+        spectra = self._spectra(_padded_to_steps(differences, plan))
+        magnitude = abs(spectra) + TINY_AMPLITUDE
         power = magnitude * magnitude
-        envelope = power @ self._totals
-        by_frame = envelope[..., 0].sum(0, dtype=float)
-        weight = self._weigh(power)
-        self._calm_after_silence(weight, is_silent := by_frame < SILENCE**1.5)
-        if short:
-            weight[:, frames:] = 0
+        envelope = Envelope(emphasised=power.sum(axis=2).T, plain=(power @ self._de_emphasis).T)
+        frame_power = envelope.emphasised.sum(axis=1, dtype=float)
+        is_silent = frame_power < SILENT_POWER
 
+        weight = self._onset_weights(power)
+        self._calm_after_silence(weight, is_silent)
+        weight[:, whole_frames:] = 0
         spectra *= weight / magnitude
-        pieces = _times(spectra.view(np.float32), self._synthesis)
-        tails = np.concatenate([self._tail, pieces[..., plan.thin_hop :]], 1)
-        self._tail = tails[:, -1:]
+
+        channels, _, bins = weight.shape
+        onset = np.vecdot(weight, weight).sum(axis=0) / (channels * bins)
+        by_step = (-1, plan.hops_per_step)
         return Whitened(
-            samples=(pieces[..., : plan.thin_hop] + tails[:, :-1]).reshape(channels, -1),
-            onset=np.vecdot(weight, weight).sum(0).reshape(steps, -1) / weight[:, 0].size,
-            power=by_frame.reshape(steps, -1).sum(1),
-            sounding=1 - is_silent.reshape(steps, -1).sum(1) / plan.hops,
+            samples=self._overlap_add(spectra),
+            onset=onset.reshape(by_step),
+            power=frame_power.reshape(by_step).sum(axis=1),
+            sounding=1 - is_silent.reshape(by_step).sum(axis=1) / plan.hops_per_step,
             envelope=envelope,
         )
 
-    def _weigh(self, power: Array) -> Array:
-        """P / (P + RISE · past power), times the mean of that around each bin."""
-        runs = power.reshape(len(power), -1, HOPS, power.shape[2])
-        # The start of the audio is no onset.
-        first = runs[:, :1] if self._past is None else self._past
-        before, self._past = np.concatenate([first, runs[:, :-1]], 1), runs[:, -1:]
-        past = (self._remember @ np.concatenate([before, runs], 2)).reshape(power.shape)
-        rise: Array = power / (power + past + power @ self._leak)
-        weight: Array = rise * _times(rise, self._smooth)
+    def _spectra(self, audio: Array) -> Array:
+        """Transform frames that overlap by half, to (channels, frames, bins)."""
+        hops = audio.reshape(len(audio), -1, self._plan.hop)
+        frames = np.concatenate([hops[:, :-1], hops[:, 1:]], axis=2)
+        return _product(frames, self._analysis).view(np.complex64)
+
+    def _overlap_add(self, spectra: Array) -> Array:
+        hop = self._plan.whitened_hop
+        frames = _product(spectra.view(np.float32), self._synthesis)
+        second_halves = np.concatenate([self._last_half_frame, frames[..., hop:]], axis=1)
+        self._last_half_frame = second_halves[:, -1:]
+        hops: Array = frames[..., :hop] + second_halves[:, :-1]
+        return hops.reshape(len(hops), -1)
+
+    def _onset_weights(self, power: Array) -> Array:
+        """Give each bin P / (P + RISE · past power), times the mean of that around the bin."""
+        leaked = power.sum(axis=2, keepdims=True) * (LEAKAGE / power.shape[2])
+        rise = power / (power + RISE * self._past_of(power) + leaked)
+        weight: Array = rise * _product(rise, self._neighbour_mean)
         return weight
 
+    def _past_of(self, power: Array) -> Array:
+        """Average the power of the frames before each one, a group of frames at a time."""
+        channels, _, bins = power.shape
+        groups = power.reshape(channels, -1, LEAST_HOPS, bins)
+        if self._past_power is None:
+            # The first group serves as its own past, so that the start of the audio is no onset.
+            self._past_power = groups[:, :1]
+        groups_before = np.concatenate([self._past_power, groups[:, :-1]], axis=1)
+        self._past_power = groups[:, -1:]
+        past: Array = self._past_mean @ np.concatenate([groups_before, groups], axis=2)
+        return past.reshape(power.shape)
+
     def _calm_after_silence(self, weight: Array, is_silent: Array) -> None:
-        """The end of digital silence is no onset: each channel's own noise would seem shared."""
-        if self._since_silence < HOPS or is_silent.any():
-            frames = np.arange(len(is_silent))
-            last = np.maximum.accumulate(np.where(is_silent, frames, -1 - self._since_silence))
-            is_early, self._since_silence = frames - last < 2 * PAST, frames[-1] - last[-1]
-            weight[:, is_early] = np.minimum(weight[:, is_early], 1 / (1 + RISE) ** 2)
+        """Keep the end of digital silence from being an onset, or noise would seem shared."""
+        if self._frames_since_silence >= LEAST_HOPS and not is_silent.any():
+            return
+        frames = np.arange(len(is_silent))
+        silent_before = -1 - self._frames_since_silence
+        last_silent = np.maximum.accumulate(np.where(is_silent, frames, silent_before))
+        since_silence = frames - last_silent
+        self._frames_since_silence = since_silence[-1]
+        lacks_past = since_silence < 2 * PAST_HOPS
+        weight[:, lacks_past] = np.minimum(weight[:, lacks_past], STEADY_WEIGHT)
 
 
-def _times(frames: Array, matrix: Array) -> Array:
-    """`frames @ matrix`, as one product and not one for each channel."""
+def _padded_to_steps(audio: Array, plan: Plan) -> Array:
+    steps = ceil((audio.shape[1] - plan.hop) / plan.step)
+    missing = steps * plan.step + plan.hop - audio.shape[1]
+    if missing:
+        return np.pad(audio, ((0, 0), (0, missing)))
+    return audio
+
+
+def _product(frames: Array, matrix: Array) -> Array:
+    """Compute `frames @ matrix` as one product, where numpy would make one for each channel."""
     product: Array = frames.reshape(-1, len(matrix)) @ matrix
     return product.reshape(*frames.shape[:-1], -1)
 
 
 def _tapered_dft(length: int, bins: Array) -> Array:
-    """(length, 2 · bins): a frame times this is its band, as real and imaginary parts.
+    """Make the matrix (length, 2 · bins) that takes a frame to its real and imaginary parts.
 
     For frames this short, that is quicker than a taper and an FFT. Applied twice, the taper adds up
     to one at half overlap.
@@ -124,3 +157,23 @@ def _tapered_dft(length: int, bins: Array) -> Array:
     taper = np.sin(np.pi * (samples + 0.5) / length)
     waves: Array = taper * np.exp(-2j * np.pi * samples * bins / length)
     return waves.astype(np.complex64).view(np.float32)
+
+
+def _past_mean_matrix() -> Array:
+    """Make the matrix that takes two groups of frames to the fading past of each in the second."""
+    age = np.arange(LEAST_HOPS, 2 * LEAST_HOPS)[:, None] - np.arange(2 * LEAST_HOPS)
+    weights = np.where((age > 0) & (age <= LEAST_HOPS), np.exp(-age / PAST_HOPS), 0)
+    matrix: Array = weights / weights.sum(axis=1, keepdims=True)
+    return matrix.astype(np.float32)
+
+
+def _neighbour_mean_matrix(bins: Array) -> Array:
+    is_near = abs(bins - bins[:, None]) <= NEIGHBOURS
+    matrix: Array = is_near / is_near.sum(axis=0)
+    return matrix.astype(np.float32)
+
+
+def _de_emphasis(hop: int, bins: Array) -> Array:
+    """Give each bin's power the factor that undoes the differencing and the transform's gain."""
+    gain = 2 * hop * np.sin(np.pi * bins / (2 * hop))
+    return (1 / gain**2).astype(np.float32)

@@ -60,7 +60,8 @@ class Row:
             return self.number_or_none(key)
         if clock := CLOCK.fullmatch(text):
             hours, half = int(clock["hours"] or 0), (clock["half"] or "").lower()
-            hours = hours % 12 + 12 * (half == "p") if half else hours
+            if half:
+                hours = hours % 12 + (12 if half == "p" else 0)
             return 3600 * hours + 60 * int(clock["minutes"]) + float(clock["seconds"])
         try:
             moment = datetime.fromisoformat(text)
@@ -78,26 +79,28 @@ class Row:
             for time, key in zip(times, keys, strict=True)
             if time is not None
         ]
-        if (
-            len(
-                {(":" in text) + bool(CLOCK.fullmatch(text.replace(",", "."))) for _, text in known}
-            )
-            > 1
-        ):
+        if len({_form_of(text) for _, text in known}) > 1:
             raise ValueError("its times are in different forms; write them all alike")
         if not known or ":" not in known[0][1]:
             return times
         # Whole hours are a midnight, or a spreadsheet that shows only minutes and seconds.
         period = 3600 if known[0][1].count(":") == 1 else 86400
         latest = max(time for time, _ in known)
-        wraps = latest < period
-        return [t if t is None else t + period * (wraps and latest - t > period / 2) for t in times]
+        if latest >= period:
+            return times
+        return [t + period if t is not None and latest - t > period / 2 else t for t in times]
 
     def _text(self, key: str) -> str:
         if self.fault:
             raise ValueError(self.fault)
         text = unicodedata.normalize("NFKC", self.cells.get(key, ""))
         return text.strip().lstrip("'").replace("−", "-")
+
+
+def _form_of(time: str) -> str:
+    if ":" not in time:
+        return "number"
+    return "clock" if CLOCK.fullmatch(time.replace(",", ".")) else "date"
 
 
 @dataclass(frozen=True)

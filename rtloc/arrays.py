@@ -15,6 +15,8 @@ Heights: TypeAlias = NDArray[Any] | float
 
 TINY = 1e-300
 """Keeps 0 / 0 at 0 without disturbing any other quotient."""
+OFF_ZERO = 1e-100
+"""Added to a vector, it gives one of no length a direction. Its square is still a number."""
 
 
 def as_xy(points: Points) -> Floats:
@@ -32,11 +34,28 @@ def dot(a: Points, b: Points) -> Floats:
     return product
 
 
+def cross(a: Points, b: Points) -> Floats:
+    """The signed area that two vectors span, positive if b lies counter-clockwise of a."""
+    area: Floats = (a.conjugate() * b).imag
+    return area
+
+
 def bearing_of(points: Points) -> Floats:
     """Degrees counter-clockwise from +x, in [0, 360)."""
     # Adding first keeps a tiny negative angle from rounding up to 360.
     degrees: Floats = (np.degrees(np.arctan2(points.imag, points.real)) + 360) % 360
     return degrees
+
+
+def wrapped(degrees: float) -> float:
+    """The same bearing in [0, 360)."""
+    # A tiny negative angle comes out of the first remainder as 360.
+    return degrees % 360 % 360
+
+
+def turn_between(a: float, b: float) -> float:
+    """The degrees by which bearing a lies counter-clockwise of b, in [-180, 180)."""
+    return (a - b + 180) % 360 - 180
 
 
 def symmetric(xx: Floats, xy: Floats, yy: Floats) -> Floats:

@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from gcc_phat.correlation import Correlator, Curves
+from gcc_phat.correlation import Correlator
+from gcc_phat.smoothing import Curves
 from rtloc.arrays import Floats, Mask
 from rtloc.config.files import as_config
 from rtloc.config.models import node_solver_of
@@ -97,15 +98,15 @@ class Node:
         for sound, estimate in findings.judged(estimates):
             if measured and estimate.kind != "rejected":
                 self._time(estimate, sound, measured.ranges[estimate.row], fixes.used[estimate.row])
-            self._outbox.add(self._seconds(sound.sample), estimate)
+            self._outbox.add(self._seconds(sound.time), estimate)
         self._outbox.advance(self._seconds(self._correlator.done))
 
     def _time(self, estimate: Estimate, sound: Sound, ranges: Floats, used: Mask) -> None:
         """Note when its sound was heard, and how long that had travelled."""
         layout, fields = self._search.layout, estimate.fields
-        estimate.spans = spans_of(
-            self._correlator, sound.run, ranges + layout.offsets, used, layout.speed
-        )
+        channels = used.nonzero()[0]
+        arrivals = (ranges + layout.offsets)[channels] / layout.speed
+        estimate.spans = spans_of(self._correlator, sound.start, sound.end, channels, arrivals)
         if estimate.kind == "position":
             place = (fields["x"], fields["y"], fields["z"])
             mics = [self._solver.geometry.coordinates[mic] for mic in fields["used"]]

@@ -1,5 +1,7 @@
 """The manual's commands and examples run, and its links lead somewhere."""
 
+import csv
+import json
 import os
 import re
 import shlex
@@ -15,12 +17,14 @@ from pipelines.cli.main import app
 from pipelines.sinks.logs import json_lines
 from rtloc.config.files import load_config
 from tests.boards import Board
-from tests.conftest import write_config
+from tests.conftest import read_log, write_config
+from tests.rooms import of_type
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 NEEDS_MORE = re.compile(r"rtloc (live|devices|check --|listen|dashboard)|--dashboard|tcp://")
 """A sound card, another process or Ctrl-C. Of these commands, only the flags are checked."""
+OUTPUTS = re.compile(r"(?:--out|--events|--beam|--clips|>) ([\w./]+)")
 
 
 def blocks(page, language):
@@ -53,6 +57,30 @@ def provide(command, office, rtloc):
         Path(f"{name}.jsonl").write_bytes(json_lines([board.status(0), board.bearing(0.5, (3, 2))]))
 
 
+def check_results(command, printed):
+    """Each file that it names is there, and is what the command is for."""
+    outputs = [Path(name) for name in OUTPUTS.findall(command)]
+    if not outputs and not re.match("rtloc (plot|keys)", command):
+        assert printed.strip(), command
+    if printed.startswith('{"v"'):
+        assert '"type":"position"' in printed, command
+    for output in outputs:
+        files = sorted(output.iterdir()) if output.is_dir() else [output]
+        assert files, command
+        for file in files:
+            assert IS_RESULT[file.suffix](file), (command, file)
+
+
+IS_RESULT = {
+    ".jsonl": lambda path: of_type(read_log(path), "position"),
+    ".csv": lambda path: float(next(csv.DictReader(path.read_text().splitlines()))["x"]) != 0,
+    ".geojson": lambda path: json.loads(path.read_text())["features"][0]["geometry"],
+    ".toml": lambda path: load_config(str(path)).mics,
+    ".png": lambda path: path.read_bytes().startswith(b"\x89PNG"),
+    ".wav": lambda path: soundfile.read(path)[0].any(),
+}
+
+
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.stem)
 def test_the_commands_run(page, office, rtloc):
     for table in blocks(page, "toml"):
@@ -65,10 +93,10 @@ def test_the_commands_run(page, office, rtloc):
             typer.main.get_command(app).commands[name].make_context(name, words)
         else:
             provide(command, office, rtloc)
-            done = subprocess.run(
-                command, shell=True, env=os.environ | {"PATH": path}, capture_output=True
-            )
+            env = os.environ | {"PATH": path}
+            done = subprocess.run(command, shell=True, env=env, capture_output=True, text=True)
             assert done.returncode == 0, (command, done.stderr)
+            check_results(command, done.stdout)
 
 
 def test_the_python_examples_run(office, rtloc, capfd):

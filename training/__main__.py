@@ -1,121 +1,82 @@
-"""`make train`: render rooms and search them, then fit ranking, precision and confidence in turn.
-
-A sixth of the rooms is held out of the fits. It calibrates the confidence, and such sixths set the
-scale of the errors.
-"""
+"""`make train`: renders and searches rooms, and then fits ranking, precision and confidence."""
 
 import argparse
+import sys
 import time
 import warnings
-from collections.abc import Iterable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
 
-from rtloc.arrays import Floats
-from rtloc.search.model import WEIGHTS, Model, Network
-from training.examples import Led, Searched, search
-from training.fitting import fitted, save, shifted
+from rtloc.errors import RtlocError
+from rtloc.search.model import WEIGHTS, Model
+from training.examples import Ranked, confidence_examples, precision_examples, ranking_examples
+from training.fitting import save
+from training.networks import fit_confidence, fit_precision, fit_ranking
+from training.searching import Searched, search
+from training.sounds import require_speech
 
-FOLDS = 6
-SAMPLED = 0.5
-"""The share of proposals that the ranking is fitted to. Neighbouring runs say much the same."""
-LEAST_ERROR = 0.001
-"""Lags: the renderer's own error."""
-
-Examples = tuple[Floats, Floats]
-"""Features, and what is to be told from them."""
+REPORT_EVERY, ROOMS_AT_ONCE = 200, 16
+BEGAN = time.monotonic()
 
 
-def _split(rooms: Iterable[Examples], fold: int = 0) -> list[Examples]:
-    """Those to fit to, and those held out."""
-    listed = [room for room in rooms if len(room[0])]
-    parts = [room for n, room in enumerate(listed) if n % FOLDS != fold], listed[fold::FOLDS]
-    return [_joined(part) for part in parts]
+def say(news: str) -> None:
+    print(f"{(time.monotonic() - BEGAN) / 60:4.1f} min: {news}", flush=True)
 
 
-def _joined(rooms: list[Examples]) -> Examples:
-    features, targets = zip(*rooms, strict=True)
-    return np.concatenate(features), np.concatenate(targets)
+def search_rooms(pool: Executor, seed: int, rooms: int) -> list[Searched]:
+    scenes = []
+    seeds = [[seed, room] for room in range(rooms)]
+    for number, scene in enumerate(pool.map(search, seeds), start=1):
+        if scene is not None:
+            scenes.append(scene)
+        if number % REPORT_EVERY == 0:
+            say(f"searched {number} of {rooms} rooms")
+    return scenes
 
 
-def fit_ranking(scenes: list[Searched]) -> Network:
+def fit_model(pool: Executor, scenes: list[Searched]) -> Model:
+    """Fit each network on what the ones before it make of the scenes."""
+    each = partial(pool.map, chunksize=ROOMS_AT_ONCE)
     rng = np.random.default_rng(0)
+    ranking = fit_ranking([ranking_examples(scene, rng) for scene in scenes])
+    say("fitted the ranking")
 
-    def examples(scene: Searched) -> Examples:
-        kept = scene.proposals.is_new & (rng.random(scene.proposals.is_new.shape) < SAMPLED)
-        return scene.evidence.features[kept], scene.is_best()[kept]
+    ranked = [room for room in each(partial(Ranked.of, ranking=ranking), scenes) if len(room.heard)]
+    # A shift that lasts is for `array.position_std` to admit to, and must not count twice.
+    unshifted = [room for room in ranked if not room.has_shifted_peaks]
+    precision = fit_precision(list(each(precision_examples, unshifted)))
+    say("fitted the precision")
 
-    return fitted(*_split(map(examples, scenes))[0], (64, 32), 0.05)
-
-
-def fit_precision(rooms: Iterable[Examples]) -> Network:
-    """A few rooms have most of the large errors, so each sixth is held out in turn."""
-    listed = [(f, (errors + LEAST_ERROR).astype(np.float32)) for f, errors in rooms if len(f)]
-
-    def excess(network: Network, features: Floats, errors: Floats) -> Floats:
-        told = network(features)
-        over: Floats = (np.log(errors) - told)[np.arange(len(told)), told.argmin(1)]
-        return over
-
-    def fit(examples: Examples) -> Network:
-        """Levelled on its own examples, so that all fits differ alike from unseen ones."""
-        network = fitted(*examples, (48, 24), 0.2)
-        return shifted(network, np.quantile(excess(network, *examples), 0.95))
-
-    folds = (_split(listed, fold) for fold in range(min(FOLDS, len(listed))))
-    unseen = np.concatenate([excess(fit(fitting), *held) for fitting, held in folds])
-    # 95% of errors are to be within the 95% limit for two degrees of freedom, which a position has.
-    return shifted(fit(_joined(listed)), np.quantile(unseen, 0.95) - np.log(5.991 / 2) / 2)
+    marked = each(partial(confidence_examples, precision=precision), ranked)
+    confidence = fit_confidence(list(marked))
+    say("fitted the confidence")
+    return Model(ranking, confidence, precision)
 
 
-def fit_confidence(rooms: Iterable[Examples]) -> Network:
-    fitting, (held, right) = _split(rooms)
-    network = fitted(*fitting, (96, 48), 0.15)
-    # Platt's scaling, on the answers that are likely enough for anyone to publish them.
-    logits = network(held)[:, 0]
-    # One made-up answer of each kind lets a short trial run get through.
-    likely = np.append(logits[logits > 0], [-1, 1])
-    right = np.append(right[logits > 0], [False, True])
-    line = LogisticRegression().fit(likely[:, None], right)
-    return shifted(network, line.intercept_.item(), line.coef_.item())
-
-
-def train(seed: int, rooms: int, out: Path) -> None:
-    began = time.monotonic()
-
-    def say(news: str) -> None:
-        print(f"{(time.monotonic() - began) / 60:4.1f} min: {news}", flush=True)
-
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        scenes = []
-        for number, scene in enumerate(pool.map(search, [[seed, n] for n in range(rooms)]), 1):
-            scenes += [scene] if scene else []
-            if number % 200 == 0:
-                say(f"searched {number} of {rooms} rooms")
-        ranking = fit_ranking(scenes)
-        say("fitted the ranking")
-        led = list(pool.map(partial(Led.of, ranking=ranking), scenes, chunksize=16))
-        led = [room for room in led if len(room.features)]
-        # A shift that lasts is for `array.position_std` to admit to, and must not count twice.
-        unshifted = [room for room in led if not room.has_shifted_peaks]
-        precision = fit_precision(pool.map(Led.precision_examples, unshifted, chunksize=16))
-        say("fitted the precision")
-        examples = partial(Led.confidence_examples, precision=precision)
-        confidence = fit_confidence(pool.map(examples, led, chunksize=16))
-    save(Model(ranking, confidence, precision), out)
-    say(f"fitted the confidence, and wrote {out}")
-
-
-if __name__ == "__main__":
+def main() -> int:
     parser = argparse.ArgumentParser(description="Fit the search's model to simulated rooms.")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rooms", type=int, default=4000)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
-    train(**vars(parser.parse_args()))
+    options = parser.parse_args()
+    # Each call of `fit` is meant to be a single pass.
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    try:
+        require_speech()
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+            model = fit_model(pool, search_rooms(pool, options.seed, options.rooms))
+    except RtlocError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    save(model, options.out)
+    say(f"wrote {options.out}")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,66 +1,150 @@
 """Fits scikit-learn's perceptrons, and turns them into the node's plain matrices."""
 
 import json
-from dataclasses import fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
+from gcc_phat.rows import Rows
 from rtloc.arrays import Floats
-from rtloc.search.model import FEATURES, Model, Network
+from rtloc.search.features import Features
+from rtloc.search.model import Layer, Model, Network
 
-BATCH = 512
-RATES = (3e-3,) * 4 + (1e-3,) * 3 + (3e-4,) * 2 + (1e-4,)
+LARGEST_BATCH, FEWEST_BATCHES = 512, 50
+"""A small trial gets smaller batches, or its few steps would leave the weights nearly random."""
+RATES = (3e-3, 3e-3, 3e-3, 3e-3, 1e-3, 1e-3, 1e-3, 3e-4, 3e-4, 1e-4)
 """The learning rate of each pass over the examples."""
-HELD, GAIN = 0.75, 4.0
-"""The quantile of errors that is fitted; and about 1 over their logarithms' density there."""
+MEAN_PASSES = 3
+"""A network for errors first learns their mean logarithm, in so many passes."""
+QUANTILE = 0.75
+"""It then moves on to this quantile, which a few huge errors do not sway."""
+QUANTILE_GAIN = 4.0
+"""It is about 1 over the density of the errors' logarithms at that quantile."""
+SCALE_SAMPLE = 16
+"""Every so many examples are enough to find the features' deviations."""
+LEAST_STD = 1e-3
+"""It keeps a feature that never varies from being divided by zero."""
+DECIMALS = 4
+"""Weights are rounded to so many, to keep their file small."""
 
 
-def fitted(features: Floats, targets: Floats, hidden: tuple[int, ...], decay: float) -> Network:
-    """The log-odds of boolean targets; or, if they are errors, the logarithm of a quantile."""
-    mean, std = features.mean(0, dtype=float), features[::16].std(0, dtype=float) + 1e-3
-    scaled = (features - mean.astype(np.float32)) / std.astype(np.float32)
-    is_boolean = targets.dtype == bool
-    kind, batch = MLPClassifier if is_boolean else MLPRegressor, min(BATCH, len(targets))
-    net = kind(
-        hidden_layer_sizes=hidden, alpha=decay, batch_size=batch, max_iter=1, warm_start=True
-    )
+@dataclass(frozen=True)
+class Examples(Rows):
+    """Features, and what a network is to tell from them."""
+
+    features: Features
+    targets: Floats
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The size of a network's hidden layers, and how strongly its weights are pulled to zero."""
+
+    hidden: tuple[int, ...]
+    decay: float
+
+
+@dataclass(frozen=True)
+class _Scaling:
+    """It gives each feature a mean of 0 and a deviation of 1, as the optimiser needs."""
+
+    mean: Floats
+    std: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> "_Scaling":
+        std = values[::SCALE_SAMPLE].std(axis=0, dtype=float)
+        return cls(values.mean(axis=0, dtype=float), std + LEAST_STD)
+
+    def __call__(self, values: Floats) -> Floats:
+        scaled: Floats = values - self.mean.astype(np.float32)
+        scaled /= self.std.astype(np.float32)
+        return scaled
+
+    def folded_into(self, layer: Layer) -> Layer:
+        """Make a layer that does to plain features what `layer` does to scaled ones."""
+        weights = layer.weights / self.std[:, None]
+        return Layer(weights, layer.bias - self.mean @ weights)
+
+
+def fit_odds(examples: Examples, shape: Shape) -> Network:
+    """Fit a network to the log-odds of boolean targets."""
+    scaling = _Scaling.of(examples.features.values)
+    inputs = scaling(examples.features.values)
+    perceptron = MLPClassifier(**_settings(shape, len(examples)))
     for number, rate in enumerate(RATES):
-        wanted = targets if is_boolean else np.log(targets)
-        if not is_boolean and number >= len(RATES) // 3:
-            # A Newton step on the quantile's loss, since the regressor knows only least squares.
-            told = net.predict(scaled)
-            wanted = told + GAIN * (HELD - (wanted < told))
-        net.set_params(learning_rate_init=rate, random_state=number).fit(scaled, wanted)
-    layers = [np.vstack(layer) for layer in zip(net.coefs_, net.intercepts_, strict=True)]
-    # The first layer takes over the scaling.
-    weights = layers[0][:-1] / std[:, None]
-    layers[0] = np.vstack([weights, layers[0][-1] - mean @ weights])
-    return Network([_rounded(layer) for layer in layers])
+        perceptron.set_params(learning_rate_init=rate, random_state=number)
+        perceptron.fit(inputs, examples.targets)
+    return _network(perceptron, scaling, examples.features)
 
 
-def _rounded(layer: Floats) -> Floats:
-    rounded: Floats = layer.round(4).astype(np.float32)
-    return rounded
+def fit_errors(examples: Examples, shape: Shape) -> Network:
+    """Fit a network to the logarithm of a quantile of positive targets."""
+    scaling = _Scaling.of(examples.features.values)
+    inputs = scaling(examples.features.values)
+    logarithms = np.log(examples.targets)
+    perceptron = MLPRegressor(**_settings(shape, len(examples)))
+    for number, rate in enumerate(RATES):
+        wanted = logarithms
+        if number >= MEAN_PASSES:
+            # This is a Newton step on the quantile's loss: the regressor knows only least squares.
+            predicted = perceptron.predict(inputs)
+            slope = np.where(logarithms < predicted, QUANTILE - 1, QUANTILE)
+            wanted = (predicted + QUANTILE_GAIN * slope).astype(np.float32)
+        perceptron.set_params(learning_rate_init=rate, random_state=number)
+        perceptron.fit(inputs, wanted)
+    return _network(perceptron, scaling, examples.features)
 
 
-def shifted(network: Network, offset: float, scale: float = 1.0) -> Network:
-    """With its outputs times `scale`, plus `offset`."""
-    last = network.layers[-1] * scale
-    last[-1] += offset
-    return Network([*network.layers[:-1], _rounded(last)])
+def _settings(shape: Shape, examples: int) -> dict[str, object]:
+    """With these, each call of `fit` is one more pass over the examples."""
+    return {
+        "hidden_layer_sizes": shape.hidden,
+        "alpha": shape.decay,
+        "batch_size": int(np.clip(examples // FEWEST_BATCHES, 1, LARGEST_BATCH)),
+        "max_iter": 1,
+        "warm_start": True,
+    }
+
+
+def _network(
+    perceptron: MLPClassifier | MLPRegressor, scaling: _Scaling, features: Features
+) -> Network:
+    first, *others = map(Layer, perceptron.coefs_, perceptron.intercepts_)
+    layers = [scaling.folded_into(first), *others]
+    return Network(features.widths, [_rounded(layer) for layer in layers])
+
+
+def _rounded(layer: Layer) -> Layer:
+    return Layer(
+        layer.weights.round(DECIMALS).astype(np.float32),
+        layer.bias.round(DECIMALS).astype(np.float32),
+    )
+
+
+def rescaled(network: Network, offset: float, scale: float = 1.0) -> Network:
+    """Make a network whose outputs are this one's times `scale`, plus `offset`."""
+    *hidden, last = network.layers
+    last = Layer(scale * last.weights, scale * last.bias + offset)
+    return Network(network.features, [*hidden, _rounded(last)])
 
 
 def save(model: Model, path: Path) -> None:
-    """As JSON, with a line for each row of a matrix."""
-
-    def matrix(layer: Floats) -> str:
-        rows = (",".join(f"{value + 0:g}" for value in row.astype(float).round(4)) for row in layer)
-        return "[[" + "],\n[".join(rows) + "]]"
-
-    parts = [f'"features": {json.dumps(FEATURES, indent=0)}']
-    for field in fields(model):
-        layers = ",\n".join(map(matrix, getattr(model, field.name).layers))
-        parts.append(f'"{field.name}": [\n{layers}]')
+    """Write the model as JSON, with a line for each feature and for each row of weights."""
+    parts = []
+    for name, network in vars(model).items():
+        features = json.dumps(network.features, indent=0)
+        layers = ",\n".join(map(_layer_text, network.layers))
+        parts.append(f'"{name}": {{"features": {features},\n"layers": [\n{layers}]}}')
     path.write_text("{" + ",\n".join(parts) + "}\n", "utf-8")
+
+
+def _layer_text(layer: Layer) -> str:
+    rows = ",\n".join(map(_row_text, layer.weights))
+    return f'{{"weights": [\n{rows}],\n"bias": {_row_text(layer.bias)}}}'
+
+
+def _row_text(row: Floats) -> str:
+    return "[" + ",".join(f"{value:zg}" for value in row.astype(float).round(DECIMALS)) + "]"

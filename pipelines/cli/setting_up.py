@@ -32,7 +32,7 @@ def devices() -> None:
 
     found = list_devices()
     for device in found:
-        default = "  (default)" * device["default"]
+        default = "  (default)" if device["default"] else ""
         print(f"{device['name']}: {device['channels']} channels, {device['rate']:g} Hz{default}")
     if not found:
         log.info("no capture device is there; one that another program is using is not listed")

@@ -38,7 +38,10 @@ class DelayTable:
         self._closes = mics == 3 and "tau21" in keys and not self.has_times
         self._has_cov = mics == 3 and not self.has_times and bool(keys.keys() & set(COVARIANCE))
         self._has_cov &= not self._closes
-        self._keys += ["tau21"] * self._closes + list(COVARIANCE) * self._has_cov
+        if self._closes:
+            self._keys.append("tau21")
+        if self._has_cov:
+            self._keys += COVARIANCE
 
         surplus = [
             key for key in keys if re.fullmatch(r"toa\d+" if self.has_times else r"tau\d+0", key)

@@ -75,7 +75,7 @@ def _draw_positions(floor: Axes, history: Axes, positions: list[Position]) -> No
     history.plot(t, x, ".", t, y, ".", markersize=3)
     if heights := [(p.t, p.z) for p in positions if p.z_std]:
         history.plot(*zip(*heights, strict=True), ".", color="tab:purple", markersize=3)
-    history.legend(["x", "y", "z"][: 2 + bool(heights)])
+    history.legend(["x", "y", "z"] if heights else ["x", "y"])
     history.set_ylabel("position (m)")
 
 

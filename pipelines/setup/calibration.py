@@ -80,7 +80,8 @@ class _Model:
             predicted = self.predict(unknowns, one.spot.place, one.spot.z)
             ranges, jacobian, by_spot = (part[one.mics] for part in predicted)
             # A spot without a z is anywhere in the range of heights.
-            upward = basis @ by_spot[:, 2] * self.geometry.half_range * (one.spot.z is None)
+            half_range = self.geometry.half_range if one.spot.z is None else 0
+            upward = basis @ by_spot[:, 2] * half_range
             noise = one.variance * np.eye(len(basis)) + np.outer(upward, upward) / 3
             terms.append((basis @ (one.ranges - ranges), basis @ jacobian, basis @ by_spot, noise))
         return terms

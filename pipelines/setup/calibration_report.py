@@ -63,4 +63,6 @@ def _undetermined(result: Calibration, std: np.ndarray) -> list[str]:
         for name, which in groups.items()
         if which.any()
     ]
-    return found + ["the speed of sound"] * bool(vague[-1])
+    if vague[-1]:
+        found.append("the speed of sound")
+    return found

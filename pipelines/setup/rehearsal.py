@@ -53,8 +53,11 @@ def write_rehearsal(
         for number, spot in enumerate([spots[0], *spots]):
             drawn = geometry.plane + geometry.half_range * room.rng.uniform(-1, 1)
             x, y, z = (*spot, round(drawn, 3))[:3]
-            # The recording opens with silence.
-            sound = room.babble(SOUND_SECONDS) if number and not taps else room.tap() * (number > 0)
+            if number == 0:
+                # The recording opens with silence.
+                sound = np.zeros_like(room.tap())
+            else:
+                sound = room.tap() if taps else room.babble(SOUND_SECONDS)
             travel = geometry.ranges(np.array(x + 1j * y - geometry.origin), z - geometry.plane)
             seconds = len(sound) / rate + PAUSE_SECONDS + min(travel.max() / config.speed, 10)
             still = partial(np.full_like, fill_value=x + 1j * y, dtype=complex)

@@ -77,7 +77,7 @@ def measure_spots(files: list[Path], config: Config, spots: list[Spot]) -> list[
     heard = []
     if measured := findings.measured:
         believed = [not sound.doubt for sound in findings.sounds]
-        samples = np.where(believed, [sound.sample for sound in findings.sounds], -1)
+        samples = np.where(believed, [sound.time for sound in findings.sounds], -1)
         offsets = np.array(config.offsets)
         ranges = np.where(measured.heard, measured.ranges + offsets, np.nan)
         total = (measured.noise.diagonal(0, 1, 2) * measured.heard).sum(1)

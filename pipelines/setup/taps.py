@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcc_phat.correlation import Correlator, Curves
+from gcc_phat.correlation import Correlator
 from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Plan
+from gcc_phat.smoothing import Curves
 from rtloc.arrays import Floats
 from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
@@ -74,7 +75,8 @@ class TapTest:
         for sound in self._sounds:
             if sound.end - sound.start < LONGEST_TAP and sound.lead.mean() > least:
                 channel = channels[int(sound.lead.argmin())]
-                order += [channel] * (order[-1:] != [channel])
+                if order[-1:] != [channel]:
+                    order.append(channel)
         # Speech may follow the taps, and a tap may be repeated.
         order = order[:mics] if len(order) <= 2 * mics else []
         if order == channels:

@@ -49,7 +49,7 @@ class EventFile:
             self._has_warned = True
             log.warning("%s has no points on the map; GeoJSON needs array.lat_lon", self._path)
         feature = {"type": "Feature", "geometry": None if row["lat"] is None else point}
-        comma = b"," * (self._size > len(OPENING))
+        comma = b"," if self._size > len(OPENING) else b""
         return comma + b"\n" + to_json(feature | {"properties": row}, inf_nan_mode="null")
 
     def _add(self, data: bytes) -> None:

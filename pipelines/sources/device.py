@@ -33,13 +33,11 @@ class Device:
         self.reply: dict[str, Any] | None = None
         self.ended = False
         self._unread = bytearray()
+        command = [sys.executable, "-P", portaudio_worker.__file__]
+        if request:
+            command.append(json.dumps(request))
         self._process = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                portaudio_worker.__file__,
-                *[json.dumps(request)] * bool(request),
-            ],
+            command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # ALSA complains there of every card that does not exist.
@@ -91,7 +89,7 @@ def list_devices() -> list[dict[str, Any]]:
 def error_of(
     reply: dict[str, Any], request: dict[str, Any], *, can_wait: bool = False
 ) -> RtlocError:
-    or_wait = ", or add --wait" * can_wait
+    or_wait = ", or add --wait" if can_wait else ""
     name = repr(reply.get("device", {}).get("name") or request.get("name") or "the sound system")
     match reply["fault"]:
         case "portaudio":

@@ -38,7 +38,7 @@ class Recording:
         aligned = f"their start times differ by {np.ptp(offsets) / self.rate:.3f} s, and align them"
         news = [
             take.describe(),
-            aligned * any(offsets),
+            aligned if any(offsets) else "",
             first.start.describe(first.name, zone) if first.start else "",
         ]
         # Our own recordings hold no surprise.
@@ -148,7 +148,7 @@ def _require_fit(take: Take, config: Config) -> None:
     has = f"the {len(part)} files have" if part[1:] else f"{first.name} has"
     if channels < needed:
         raise InputError(
-            f"{has} {channels} channel{'s' * (channels != 1)}, but {config.origin} needs "
+            f"{has} {channels} channel{'' if channels == 1 else 's'}, but {config.origin} needs "
             f"{needed}; give one file for each microphone, or correct array.channels"
         )
     if channels > needed and not config.array.channels and not config.capture.device_channels:

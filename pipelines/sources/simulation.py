@@ -21,6 +21,8 @@ ECHO = 0.45
 FLOOR, CEILING = -1.2, 1.55
 """Metres from the source's plane."""
 WALL_MARGIN = 0.5
+TAIL_DELAY = 0.012
+"""Seconds after the direct sound at which the diffuse sound begins."""
 TAIL_LEVEL = 0.25
 """The diffuse sound against the direct one at 1 m, for a reverberation time of 0.3 s."""
 LEVEL, NOISE_LEVEL = 0.03, 0.0005
@@ -42,7 +44,8 @@ class Room:
         self._corners = as_points(corners) - self._geometry.origin
         self._scale = max(self._geometry.aperture / 3, 1.0)
         age = np.arange(max(round(rt60 * rate), 1)) / rate
-        tails = self.rng.normal(size=(len(self._geometry), len(age))) * (age > 0.012)
+        tails = self.rng.normal(size=(len(self._geometry), len(age)))
+        tails[:, age <= TAIL_DELAY] = 0
         tails *= 10 ** (-3 * age / (rt60 or 1))
         self._tails = tails * TAIL_LEVEL * (rt60 / 0.3 / ((tails**2).sum(1).mean() or 1)) ** 0.5
 

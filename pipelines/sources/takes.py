@@ -64,10 +64,12 @@ class Take:
     def describe(self) -> str:
         """How the files were understood; nothing for a single one."""
         first, last = self.parts[0], self.parts[-1]
+        if len(self.paths) == 1:
+            return ""
         if len(self.parts) == 1:
             names = ", ".join(file.path.name for file in first)
-            return f"{names} are side by side, as the channels of one take" * (len(first) > 1)
-        tracks = f", each of {len(first)} files side by side" * (len(first) > 1)
+            return f"{names} are side by side, as the channels of one take"
+        tracks = f", each of {len(first)} files side by side" if len(first) > 1 else ""
         ends = f"{first[0].path.name} to {last[-1].path.name}"
         return f"{ends} are {len(self.parts)} parts of one take, one after another{tracks}"
 
@@ -109,7 +111,7 @@ def takes_in(
         surplus = key in numbered and _channels(part) > needed and not named_channels
         if _channels(part) < needed or surplus or key in found:
             refusals.append(
-                f"{', '.join(file.name for file in part[:4])}{', …' * (len(part) > 4)}: "
+                f"{', '.join(file.name for file in part[:4])}{', …' if len(part) > 4 else ''}: "
                 f"{_channels(part)} channel(s) for {needed} microphones, so it is unclear what "
                 "belongs together; list each take's files in the order of the microphones"
             )
@@ -118,7 +120,8 @@ def takes_in(
     takes = []
     for take, remark in _joined(found):
         takes.append(take)
-        remarks += [remark] * bool(remark)
+        if remark:
+            remarks.append(remark)
     return takes, remarks, refusals
 
 
@@ -187,15 +190,17 @@ def _joined(parts: dict[str, Part]) -> Iterator[tuple[Take, str]]:
             *full, last = (part[0].frames or 0 for part in run)
             counted = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
             seams = [counted and len(set(full)) == 1 and last < full[0]] * len(pauses)
-            remark = (
-                f"{run[0][0].name} to {run[-1][0].path.name} are numbered, but have no start "
-                "times, nor the lengths of a split take, so each is a take; list them to join them"
-            ) * (not seams[0])
+            if not seams[0]:
+                remark = (
+                    f"{run[0][0].name} to {run[-1][0].path.name} are numbered, but have no start "
+                    "times, nor the lengths of a split take, so each is a take; list them to join "
+                    "them"
+                )
         first = 0
         for end, seam in enumerate([*seams, False], 1):
             if not seam or _shape(run[end]) != _shape(run[first]):
                 name = stem if end - first == len(run) > 1 else members[first][1]
-                yield Take(name, tuple(run[first:end])), remark * (not first)
+                yield Take(name, tuple(run[first:end])), remark if first == 0 else ""
                 first = end
 
 

@@ -158,7 +158,8 @@ def _explain(detail: ErrorDetails) -> str:
             return NO_MICS
         return f"{key} is missing; give two numbers"
     if detail["type"] == "value_error":
-        return f"{key}: " * ("." in key or key == "name") + str(detail["ctx"]["error"])
+        error = str(detail["ctx"]["error"])
+        return f"{key}: {error}" if "." in key or key == "name" else error
     wanted = detail["msg"].replace("Input should be", "make it").replace("tuple", "list")
     return f"{key} is {str(detail['input'])[:40]!r}; {wanted[0].lower()}{wanted[1:]}"
 

@@ -1,14 +1,14 @@
-"""The nodes that a fuser hears, their states, and the rooms that they are in."""
+"""The nodes that a fuser hears, and their states."""
 
 import logging
 from dataclasses import dataclass, field
+from math import inf
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from rtloc.arrays import Floats, Mask, Points, as_xy
+from rtloc.arrays import Floats
 from rtloc.errors import InputError
-from rtloc.fusion.clues import Clue
+from rtloc.fusion.observations import Observation
 from rtloc.geometry.earth import Earth
 from rtloc.geometry.region import Region
 from rtloc.messages.types import Fields
@@ -16,10 +16,7 @@ from rtloc.messages.types import Fields
 log = logging.getLogger(__name__)
 
 GONE_AFTER, RESTARTED_FOR = 3.0, 5.0
-"""Seconds. A node sends its status every one."""
-REACH = 5.0
-"""Metres that a node without a region hears around it, or three times its own width."""
-SPEED = 343.0
+"""In seconds. A node sends its status once a second."""
 WARNINGS = {
     "gone": "has gone silent; check that it runs, and the network. The others go on",
     "restarted": "has restarted",
@@ -30,52 +27,69 @@ WARNINGS = {
 
 @dataclass
 class Member:
-    """One node."""
+    """One node. Its times are Unix times."""
 
     name: str
-    heard: float
+    last_heard: float
     sources: list[object] = field(default_factory=list)
     """The last two endpoints or logs that it came from."""
     status: Fields = field(default_factory=dict)
-    clues: list[Clue] = field(default_factory=list)
+    observations: list[Observation] = field(default_factory=list)
     shift: tuple[float, float] = (0, 0)
-    """From its axes to the fuser's."""
-    last: tuple[float, dict[str, int]] = (0, {})
-    """Its latest `t`, and `seq` of each type."""
-    restarted: float = -np.inf
+    """It leads from the node's axes to the fuser's."""
+    last_t: float = 0
+    last_seq: dict[str, int] = field(default_factory=dict)
+    """The `t` of its latest message, and the `seq` of the latest of each type."""
+    restarted: float = -inf
     state: str = "running"
 
     def note(self, message: Fields, source: object, now: float) -> None:
-        if source not in self.sources[-1:]:
-            if source in self.sources and now - self.heard < GONE_AFTER:
-                raise InputError(
-                    f"two nodes are named {self.name!r}, at {source} and {self.sources[-1]}; give "
-                    "each its own `name` in its configuration"
-                )
-            self.sources = [*self.sources[-1:], source]
-        t, numbers = self.last
-        if message["t"] < t or message["seq"] < numbers.get(message["type"], 0):
-            self.restarted, numbers, self.status = now, {}, self.status | {"state": "running"}
-        self.last, self.heard = (message["t"], numbers | {message["type"]: message["seq"]}), now
+        """Note that a message came from the endpoint or log `source`."""
+        self._note_source(source, now)
+        kind = message["type"]
+        if message["t"] < self.last_t or message["seq"] < self.last_seq.get(kind, 0):
+            self.restarted = now
+            self.last_seq = {}
+            self.status = self.status | {"state": "running"}
+        self.last_t = message["t"]
+        self.last_seq[kind] = message["seq"]
+        self.last_heard = now
+
+    def _note_source(self, source: object, now: float) -> None:
+        """A node may move to another endpoint. One that comes back at once is a second node."""
+        if self.sources and source == self.sources[-1]:
+            return
+        if source in self.sources and now - self.last_heard < GONE_AFTER:
+            raise InputError(
+                f"two nodes are named {self.name!r}, at {source} and {self.sources[-1]}; give "
+                "each its own `name` in its configuration"
+            )
+        self.sources = [*self.sources[-1:], source]
 
     def judge(self, now: float, trouble: str | None) -> None:
-        """`trouble` is what is known of its timing."""
-        state = trouble or str(self.status.get("state", "running"))
-        if not trouble and state != "stopped":
-            state = "restarted" if now - self.restarted < RESTARTED_FOR else state
-            state = "gone" if now - self.heard > GONE_AFTER else state
+        """Set its state, and warn of a change. `trouble` is what is known of its timing."""
+        state = trouble or self._own_state(now)
         if state != self.state and state in WARNINGS:
             log.warning("node %r %s", self.name, WARNINGS[state])
         self.state = state
 
+    def _own_state(self, now: float) -> str:
+        stated = str(self.status.get("state", "running"))
+        if stated == "stopped":
+            return stated
+        if now - self.last_heard > GONE_AFTER:
+            return "gone"
+        return "restarted" if now - self.restarted < RESTARTED_FOR else stated
+
     @property
     def mics(self) -> Floats | None:
-        """(microphones, 3); or before its status, whatever shows where it is."""
-        if points := self.status.get("mics"):
-            return np.add([[*point, 0][:3] for point in points], [*self.shift, 0])
-        ends = [(a.x, a.y, 0) for clue in self.clues for a in clue.rays]
-        ends += [(a["x"], a["y"], 0) for clue in self.clues for a in clue.places]
-        return np.array(ends[:1]) if ends else None
+        """Its microphones, (n, 3). Before its first status, any point that shows where it is."""
+        if self.status.get("mics"):
+            points = [[*point, 0][:3] for point in self.status["mics"]]
+            return np.add(points, [*self.shift, 0])
+        points = [[ray.x, ray.y, 0] for seen in self.observations for ray in seen.rays]
+        points += [[at["x"], at["y"], 0] for seen in self.observations for at in seen.places]
+        return np.array(points[:1]) if points else None
 
     @property
     def region(self) -> Region | None:
@@ -83,80 +97,10 @@ class Member:
         return Region.of(np.add(corners, self.shift)) if corners else None
 
 
-@dataclass(frozen=True)
-class Room:
-    """Nodes that may hear the same source."""
-
-    members: list[Member]
-    regions: list[Region]
-    """Empty unless all of them have one."""
-    box: Floats
-    middles: dict[str, Floats]
-    heights: dict[str, float]
-    """The z of each whose status is known."""
-    height: tuple[float, float] | None
-    """The range of the source's, if any of them says."""
-    speed: float
-
-    @property
-    def area(self) -> float:
-        return float(np.ptp(self.box, axis=0).prod())
-
-    def holds(self, x: Points, cov: Floats) -> Mask:
-        """Whether places are in some member's region, or within their error of it."""
-        middle = complex(*self.box.mean(0))
-        inward = (
-            (middle - x) / (abs(middle - x) + 1e-9) * np.minimum(cov.trace(0, 1, 2) ** 0.5, 0.3)
-        )
-        inside = np.full(x.shape, not self.regions)
-        for region in self.regions:
-            inside |= region.contains(x + inward)
-        return inside
-
-
-def rooms_of(members: list[Member]) -> list[Room]:
-    """Nodes are in one room if their regions' boxes overlap by more than a wall's thickness."""
-    known = [(member, mics) for member in members if (mics := member.mics) is not None]
-    if not known:
-        return []
-    boxes = np.array([_box(member, mics) for member, mics in known])
-    sizes = boxes[:, 1] - boxes[:, 0]
-    shared = np.minimum(boxes[:, None, 1], boxes[:, 1]) - np.maximum(boxes[:, None, 0], boxes[:, 0])
-    count, labels = connected_components(
-        (shared > 0.15 * np.minimum(sizes[:, None], sizes)).all(-1)
-    )
-    rooms = []
-    for label in range(count):
-        inside = [pair for pair, own in zip(known, labels, strict=True) if own == label]
-        regions = {str(m.region and m.region.corners): m.region for m, _ in inside}.values()
-        ranges = [m.status["height"] for m, _ in inside if m.status.get("height")]
-        middles = {member.name: mics.mean(0) for member, mics in inside}
-        rooms.append(
-            Room(
-                members=[member for member, _ in inside],
-                regions=[region for region in regions if region] if all(regions) else [],
-                box=np.array([boxes[labels == label, 0].min(0), boxes[labels == label, 1].max(0)]),
-                middles=middles,
-                heights={m.name: middles[m.name][2] for m, _ in inside if m.status.get("mics")},
-                height=(float(np.min(ranges)), float(np.max(ranges))) if ranges else None,
-                speed=inside[0][0].status.get("speed") or SPEED,
-            )
-        )
-    return rooms
-
-
-def _box(member: Member, mics: Floats) -> Floats:
-    if region := member.region:
-        corners = as_xy(region.corners)
-        return np.array([corners.min(0), corners.max(0)])
-    reach = max(REACH, 3 * np.ptp(mics, axis=0).max())
-    box: Floats = mics.mean(0)[:2] + reach * np.array([[-1], [1]])
-    return box
-
-
 def shift_of(status: Fields, earth: Earth | None) -> tuple[float, float]:
-    """A node that is placed by GPS has its axes start at its own first microphone."""
+    """Find the shift to the fuser's axes. With GPS, a node's start at its first microphone."""
     if earth is None or not status.get("lat_lon"):
         return 0, 0
-    east, north = earth.to_metres(*status["lat_lon"][:2])
+    latitude, longitude, *_ = status["lat_lon"]
+    east, north = earth.to_metres(latitude, longitude)
     return east, north

@@ -1,119 +1,154 @@
-"""A room's clues as positions, with the fields that a node's own have."""
+"""Turns a room's observations into positions, with the fields that a node's own have."""
 
-from math import atan2, degrees, dist, hypot, radians, sqrt, tan
+from math import degrees, dist, hypot, radians, sqrt, tan
 
 import numpy as np
 
-from rtloc.fusion.clues import Clue
-from rtloc.fusion.crossing import ELEVATION_BIAS, Crossing, crossings
-from rtloc.fusion.members import Room
-from rtloc.messages.fields import Estimate
+from rtloc.arrays import OFF_ZERO, bearing_of, quadratic_form
+from rtloc.fusion.answers import ELEVATION_BIAS
+from rtloc.fusion.crossing import Crossing, crossings
+from rtloc.fusion.observations import Observation
+from rtloc.fusion.rooms import Room
+from rtloc.messages.fields import EXACT_HEIGHT, Estimate
 from rtloc.messages.types import Fields
-from rtloc.tracking.tracker import Answer
+from rtloc.solvers.solutions import UNIFORM_BEARING_VARIANCE
+from rtloc.tracking.spaces import Answer
 
 LEAST_PROBABILITY = 0.92
 OUTVOTES_FOR = 0.5
-"""Seconds for which a place that other nodes agree on overrules a node's own position."""
+"""For so many seconds, a place that two other nodes agree on overrules a node's own position."""
+PLACE_FIELDS = ("x", "y", "z", "cov", "z_std", "chi2", "bearing", "bearing_std", "model")
+FIX_FIELDS = ("bias", "trusted", "ambiguous")
+"""These are passed on from a node's own position."""
 
 
-def positions_in(room: Room, fresh: list[Clue], now: float) -> list[tuple[float, Estimate]]:
-    """For each source that a fresh clue is of, with its timestamp."""
-    clues = [clue for member in room.members for clue in member.clues]
-    # What reaches us both directly and through another fuser must count once.
-    relayed = {name for clue in clues for name in clue.sources if name != clue.node}
-    clues = [clue for clue in clues if clue.node not in relayed]
-    unused = [clue for clue in clues if any(clue is new for new in fresh)]
-    agreed = [c for c in crossings(clues, now, room) if c.probability > LEAST_PROBABILITY]
+def positions_in(room: Room, fresh: list[Observation], now: float) -> list[tuple[float, Estimate]]:
+    """Give a timestamp and a position for each source that a `fresh` observation is of."""
+    observations = _independent(room)
+    agreed = [
+        crossing
+        for crossing in crossings(observations, now, room)
+        if crossing.probability > LEAST_PROBABILITY
+    ]
+    unused = [observation for observation in observations if observation in fresh]
     found = []
     for crossing in agreed:
-        if own := [new for new in unused if any(new is clue for clue in crossing.clues)]:
-            unused = [new for new in unused if not any(new is clue for clue in own)]
-            found.append((max(clue.timestamp for clue in own), _fused(crossing, room)))
-    for clue in unused:
-        voters = (
-            sum(now - other.timestamp < OUTVOTES_FOR for other in crossing.clues)
-            for crossing in agreed
-            if all(other.node != clue.node for other in crossing.clues)
-        )
-        if clue.places and max(voters, default=0) < 2:
-            found.append((clue.timestamp, _passed_on(clue)))
+        news = [observation for observation in unused if observation in crossing.observations]
+        if news:
+            unused = [observation for observation in unused if observation not in news]
+            timestamp = max(observation.timestamp for observation in news)
+            found.append((timestamp, _fused(crossing, room)))
+    for observation in unused:
+        if observation.places and not _is_outvoted(observation, agreed, now):
+            found.append((observation.timestamp, _passed_on(observation)))
     return [(timestamp, _estimate(fields, room)) for timestamp, fields in found]
 
 
-def _passed_on(clue: Clue) -> Fields:
-    kept = ("x", "y", "z", "cov", "z_std", "chi2", "bearing", "bearing_std", "model")
-    first, *twins = ({key: place.get(key) for key in kept} for place in clue.places)
-    rest = {key: clue.message.get(key) for key in ("bias", "trusted", "ambiguous")}
-    return (
-        first | rest | {"alternatives": twins, "confidence": clue.confidence, "nodes": clue.sources}
-    )
+def _independent(room: Room) -> list[Observation]:
+    """List the room's observations, without those that also come through another fuser."""
+    observations = [seen for member in room.members for seen in member.observations]
+    relayed = {name for seen in observations for name in seen.heard_by if name != seen.node}
+    return [seen for seen in observations if seen.node not in relayed]
+
+
+def _is_outvoted(observation: Observation, agreed: list[Crossing], now: float) -> bool:
+    for crossing in agreed:
+        voters = crossing.observations
+        recent = [voter for voter in voters if now - voter.timestamp < OUTVOTES_FOR]
+        if len(recent) >= 2 and all(voter.node != observation.node for voter in voters):
+            return True
+    return False
+
+
+def _passed_on(observation: Observation) -> Fields:
+    best, *twins = ({key: place.get(key) for key in PLACE_FIELDS} for place in observation.places)
+    return {
+        **best,
+        **{key: observation.message.get(key) for key in FIX_FIELDS},
+        "alternatives": twins,
+        "confidence": observation.confidence,
+        "nodes": observation.heard_by,
+    }
 
 
 def _fused(crossing: Crossing, room: Room) -> Fields:
-    (x, y), ((xx, xy), (_, yy)) = crossing.xy.tolist(), crossing.cov.tolist()
-    middle = np.mean([room.middles[clue.node] for clue in crossing.clues], 0).tolist()
-    east, north = x - middle[0], y - middle[1]
-    across = (north**2 * xx - 2 * east * north * xy + east**2 * yy) / (
-        hypot(east, north) ** 4 + 1e-30
-    )
+    x, y = crossing.xy.tolist()
+    (xx, xy), (_, yy) = crossing.cov.tolist()
+    observations = crossing.observations
     return {
         "x": x,
         "y": y,
         "cov": [[xx, xy], [xy, yy]],
         **_height(crossing, room),
-        "chi2": float(crossing.chi2),
+        "chi2": crossing.chi2,
         "model": None,
-        "bearing": degrees(atan2(north, east)) % 360 % 360,
-        "bearing_std": min(degrees(sqrt(abs(across))), 104.0),
+        **_bearing(crossing, room),
         "bias": None,
-        "trusted": all(clue.message.get("trusted", True) for clue in crossing.clues),
+        "trusted": all(seen.message.get("trusted", True) for seen in observations),
         "ambiguous": False,
         "alternatives": [],
-        "confidence": float(crossing.probability),
-        "nodes": sorted({name for clue in crossing.clues for name in clue.sources}),
+        "confidence": crossing.probability,
+        "nodes": sorted({name for seen in observations for name in seen.heard_by}),
     }
 
 
+def _bearing(crossing: Crossing, room: Room) -> Fields:
+    """Give the bearing from the middle of the nodes that heard it."""
+    middle = np.mean([room.middles[seen.node][:2] for seen in crossing.observations], axis=0)
+    way = np.array(complex(*(crossing.xy - middle)) + OFF_ZERO)
+    variance = abs(quadratic_form(crossing.cov, 1j * way / abs(way) ** 2))
+    std = degrees(sqrt(min(float(variance), UNIFORM_BEARING_VARIANCE)))
+    return {"bearing": float(bearing_of(way)), "bearing_std": std}
+
+
 def _height(crossing: Crossing, room: Room) -> Fields:
-    """The nodes' heights and elevations, and the range of heights as one more measurement."""
-    heights = []
+    """Combine what each node says of z. The range of heights counts as one more measurement."""
+    heights = [_height_by(seen, crossing, room) for seen in crossing.observations]
     if room.height:
         low, high = room.height
-        heights.append(((low + high) / 2, (high - low) / 12**0.5))
-    for clue in crossing.clues:
-        told = clue.message
-        place = min(clue.places, key=lambda p: dist((p["x"], p["y"]), crossing.xy), default={})
-        if place.get("z") is not None:
-            heights.append((place["z"], place["z_std"] or 0))
-        elif told.get("elevation") is not None and clue.node in room.heights:
-            away = dist(crossing.xy, room.middles[clue.node][:2])
-            slope = tan(radians(told["elevation"]))
-            std = hypot(radians(told["elevation_std"] or 0), ELEVATION_BIAS) * away * (1 + slope**2)
-            std = hypot(std, slope * crossing.cov.trace() ** 0.5)
-            heights.append((room.heights[clue.node] + away * slope, std))
-    if not heights:
+        heights.append(((low + high) / 2, (high - low) / sqrt(12)))
+    known = [height for height in heights if height is not None]
+    if not known:
         return {"z": None, "z_std": None}
-    z, std = np.array(heights).T
+    z, std = np.array(known).T
     if not std.all():
         return {"z": float(z[std == 0].mean()), "z_std": 0.0}
-    weights = std**-2 / (std**-2).sum()
-    mean = float(np.clip(weights @ z, *room.height or (None, np.inf)))
+
+    weights = std**-2
+    mean = float(np.average(z, weights=weights))
+    if room.height:
+        mean = float(np.clip(mean, *room.height))
+    variance = np.average(std**2 + (z - mean) ** 2, weights=weights)
     # Their errors are alike, as the same echoes cause them, so many are little better than one.
-    return {"z": mean, "z_std": float(sqrt(weights @ (std**2 + (z - mean) ** 2) / len(z) ** 0.5))}
+    return {"z": mean, "z_std": sqrt(variance / sqrt(len(z)))}
+
+
+def _height_by(seen: Observation, crossing: Crossing, room: Room) -> tuple[float, float] | None:
+    """Give the z and its deviation that one node's place or elevation implies, if any."""
+    if seen.places:
+        place = min(seen.places, key=lambda place: dist((place["x"], place["y"]), crossing.xy))
+        return None if place.get("z") is None else (place["z"], place["z_std"] or 0)
+    if seen.message.get("elevation") is None or seen.node not in room.node_heights:
+        return None
+    distance = dist(crossing.xy, room.middles[seen.node][:2])
+    slope = tan(radians(seen.message["elevation"]))
+    angle_std = hypot(radians(seen.message["elevation_std"] or 0), ELEVATION_BIAS)
+    by_angle = angle_std * distance * (1 + slope**2)
+    by_distance = slope * sqrt(crossing.cov.trace())
+    return room.node_heights[seen.node] + distance * slope, hypot(by_angle, by_distance)
 
 
 def _estimate(fields: Fields, room: Room) -> Estimate:
-    answers = []
-    for place in (fields, *fields["alternatives"]):
-        cov = np.diag([0, 0, (place["z_std"] or 0) ** 2 + 1e-12])
-        cov[:2, :2] = place["cov"]
-        # A message does not say how much of its error is the same every time, so all may be.
-        at = np.array([place["x"], place["y"], place["z"] or 0])
-        answers.append(Answer(at, cov / 2, cov, has_free_height=bool(place["z_std"])))
+    answers = [_answer(place) for place in (fields, *fields["alternatives"])]
     ranges = [dist((fields["x"], fields["y"]), middle[:2]) for middle in room.middles.values()]
-    return Estimate(
-        "position",
-        fields | {"tau": [], "tau_cov": [], "used": None},
-        answers,
-        travel=sum(ranges) / len(ranges) / room.speed,
-    )
+    no_delays: Fields = {"tau": [], "tau_cov": [], "used": None}
+    travel = sum(ranges) / len(ranges) / room.speed
+    return Estimate("position", fields | no_delays, answers, travel=travel)
+
+
+def _answer(place: Fields) -> Answer:
+    cov = np.diag([0, 0, (place["z_std"] or 0) ** 2 + EXACT_HEIGHT])
+    cov[:2, :2] = place["cov"]
+    xyz = np.array([place["x"], place["y"], place["z"] or 0])
+    # A message does not say how much of its error is the same every time, so all of it may be.
+    return Answer(xyz, noise=cov / 2, systematic=cov, has_free_height=bool(place["z_std"]))

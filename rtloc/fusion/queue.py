@@ -1,7 +1,7 @@
 """Puts live messages into the order of their timestamps, as if they came from logs."""
 
-from dataclasses import dataclass
-from heapq import heappop, heappush
+from dataclasses import dataclass, field
+from heapq import heapify, heappop, heappush
 from itertools import count
 from math import inf
 from statistics import median_high
@@ -9,25 +9,41 @@ from statistics import median_high
 from rtloc.messages.types import Fields
 
 HOLD = 0.17
-"""Seconds that a message waits for those of other nodes: their lateness, and their clocks."""
+"""A message waits so many seconds for those of other nodes, for their lateness and their clocks."""
 LATE, FAR_OFF = 0.3, 2.0
-"""Seconds by which a node's timestamps differ from the others' as they arrive."""
+"""A node is so called if its timestamps, as they arrive, are so many seconds from the others'."""
 SILENT = 3.0
-"""Seconds after which a node is no longer waited for."""
+"""After so many seconds without a message, a node is no longer waited for."""
 GATHERING, GATHERING_REPLAYS = 1.2, 10.0
-"""The most seconds to wait at the start until every endpoint has spoken."""
+"""The most seconds to wait at the start, until every endpoint has spoken."""
+RACING_PACE, RACING_LEAD = 1.5, 0.6
+"""A replay gives audio at over so many times the clock's pace, and by so many seconds more."""
+
+
+@dataclass(frozen=True)
+class _Arrival:
+    """A message's timestamp, and the time here when it came."""
+
+    timestamp: float
+    now: float
 
 
 @dataclass
 class _Stream:
-    """One node's messages against the clock here."""
+    """One node's messages, against the clock here."""
 
-    began: tuple[float, float]
-    latest: tuple[float, float]
-    """Both are a timestamp, and when it arrived."""
-    offsets: dict[int, float]
-    """The highest timestamp less arrival, in each of the last seconds."""
+    first: _Arrival
+    latest: _Arrival
+    offsets: dict[int, float] = field(default_factory=dict)
+    """The most by which a timestamp was ahead of its arrival, in this second and the last."""
     has_stopped: bool = False
+
+    def note(self, arrival: _Arrival) -> None:
+        second = int(arrival.now)
+        if second not in self.offsets:
+            self.offsets = {second - 1: self.offsets.get(second - 1, -inf), second: -inf}
+        self.offsets[second] = max(self.offsets[second], arrival.timestamp - arrival.now)
+        self.latest = arrival
 
     @property
     def offset(self) -> float:
@@ -35,73 +51,104 @@ class _Stream:
 
     @property
     def is_racing(self) -> bool:
-        """As a replay does, which is not held to the clock."""
-        audio, waited = (new - old for new, old in zip(self.latest, self.began, strict=True))
-        return audio > 1.5 * waited + 0.6
+        """Whether it comes faster than real time, as a replay does."""
+        audio = self.latest.timestamp - self.first.timestamp
+        waited = self.latest.now - self.first.now
+        return audio > RACING_PACE * waited + RACING_LEAD
+
+
+@dataclass(frozen=True, order=True)
+class _Entry:
+    """A waiting message. Of those with one timestamp, the first to come is the first to go."""
+
+    timestamp: float
+    number: int
+    message: Fields = field(compare=False)
+    source: object = field(compare=False)
 
 
 class Queue:
-    """It has no clock: the caller says what time it is, in Unix time."""
+    """Holds messages back for those of other nodes. The caller says what the Unix time is."""
 
     def __init__(self, endpoints: int) -> None:
-        self._endpoints, self._sources = endpoints, set[object]()
+        self._endpoints = endpoints
+        self._sources: set[object] = set()
         self._streams: dict[str, _Stream] = {}
-        self._heap: list[tuple[float, int, Fields, object]] = []
-        self._order, self._first, self._offset = count(), inf, 0.0
+        self._heap: list[_Entry] = []
+        self._numbers = count()
+        self._began = inf
+        self._offset = 0.0
+        """How far the timestamps of most nodes are ahead of the clock here, as they arrive."""
         self.troubles: dict[str, str] = {}
-        """"late" or "far off", by the node's name."""
+        """It says "late" or "far off", under the name of each node that is."""
 
     def add(self, message: Fields, source: object, now: float) -> None:
         self._sources.add(source)
-        self._first, stamp = min(self._first, now), (message["timestamp"], now)
-        stream = self._streams.get(message["node"])
-        if stream is None or stamp[0] < stream.latest[0] - LATE:
-            stream = self._streams[message["node"]] = _Stream(stamp, stamp, {})
-        second = int(now)
-        if second not in stream.offsets:
-            stream.offsets = {at: o for at, o in stream.offsets.items() if at >= second - 1}
-        stream.offsets[second] = max(stream.offsets.get(second, -inf), stamp[0] - now)
-        stream.latest = stamp
+        self._began = min(self._began, now)
+        name, arrival = message["node"], _Arrival(message["timestamp"], now)
+        known = self._streams.get(name)
+        if known is None or arrival.timestamp < known.latest.timestamp - LATE:
+            self._streams[name] = _Stream(first=arrival, latest=arrival)
+        stream = self._streams[name]
+        stream.note(arrival)
         stream.has_stopped = message["type"] == "status" and message["state"] == "stopped"
-        heappush(self._heap, (stamp[0], next(self._order), message, source))
+        heappush(self._heap, _Entry(arrival.timestamp, next(self._numbers), message, source))
 
     def take(self, now: float) -> tuple[list[tuple[Fields, object]], float]:
-        """The messages that are due, with their sources, and the timestamp that all are at."""
-        horizon, due = self._horizon(now), []
-        if "far off" in self.troubles.values():
-            due = [
-                entry for entry in self._heap if self.troubles.get(entry[2]["node"]) == "far off"
-            ]
-            self._heap = sorted(
-                e for e in self._heap if self.troubles.get(e[2]["node"]) != "far off"
-            )
-        while self._heap and self._heap[0][0] <= horizon:
+        """Give the messages that are due, with their sources, and the timestamp that all are at."""
+        horizon = self._horizon(now)
+        due = self._take_far_off()
+        while self._heap and self._heap[0].timestamp <= horizon:
             due.append(heappop(self._heap))
-        return [(message, source) for _, _, message, source in sorted(due)], horizon
+        return _in_order(due), horizon
 
     def drain(self) -> list[tuple[Fields, object]]:
-        entries, self._heap = sorted(self._heap), []
-        return [(message, source) for _, _, message, source in entries]
+        entries, self._heap = self._heap, []
+        return _in_order(entries)
+
+    def _take_far_off(self) -> list[_Entry]:
+        """Take out the messages whose timestamps mean nothing here, and which need not wait."""
+        names = {name for name, trouble in self.troubles.items() if trouble == "far off"}
+        if not names:
+            return []
+        taken = [entry for entry in self._heap if entry.message["node"] in names]
+        self._heap = [entry for entry in self._heap if entry.message["node"] not in names]
+        heapify(self._heap)
+        return taken
 
     def _horizon(self, now: float) -> float:
-        streams = self._streams
-        racing = 2 * sum(stream.is_racing for stream in streams.values()) > len(streams)
-        waited = now - self._first < (GATHERING_REPLAYS if racing else GATHERING)
-        if not streams or (waited and len(self._sources) < self._endpoints):
+        """Give the timestamp before which no more messages are expected."""
+        streams = self._streams.values()
+        are_replays = 2 * sum(stream.is_racing for stream in streams) > len(streams)
+        patience = GATHERING_REPLAYS if are_replays else GATHERING
+        is_gathering = now - self._began < patience and len(self._sources) < self._endpoints
+        if not streams or is_gathering:
             return -inf
-        heard = {
-            n: s for n, s in streams.items() if now - s.latest[1] < SILENT and not s.has_stopped
+
+        active = {
+            name: stream
+            for name, stream in self._streams.items()
+            if now - stream.latest.now < SILENT and not stream.has_stopped
         }
         self.troubles.clear()
-        if racing:
-            ends = [stream.latest[0] for stream in heard.values()]
-            return min(ends, default=max(stream.latest[0] for stream in streams.values()))
-        if offsets := [stream.offset for stream in heard.values()]:
-            # The most nodes are right; and of as many, those nearest to the clock here.
-            camps = [[other for other in offsets if abs(other - one) < FAR_OFF] for one in offsets]
-            largest = max(camps, key=lambda camp: (len(camp), -abs(camp[0])))
-            self._offset = median_high(largest)
-        for name, stream in heard.items():
-            if abs(ahead := stream.offset - self._offset) > LATE:
+        if are_replays:
+            last_of_all = max(stream.latest.timestamp for stream in streams)
+            return min((stream.latest.timestamp for stream in active.values()), default=last_of_all)
+        if active:
+            self._offset = _common_offset([stream.offset for stream in active.values()])
+        for name, stream in active.items():
+            ahead = stream.offset - self._offset
+            if abs(ahead) > LATE:
                 self.troubles[name] = "late" if -FAR_OFF < ahead < 0 else "far off"
         return now + self._offset - HOLD
+
+
+def _common_offset(offsets: list[float]) -> float:
+    """Take the most nodes to be right; and of as many, those nearest to the clock here."""
+    camps = [[other for other in offsets if abs(other - one) < FAR_OFF] for one in offsets]
+    largest = max(camps, key=lambda camp: (len(camp), -abs(camp[0])))
+    return median_high(largest)
+
+
+def _in_order(entries: list[_Entry]) -> list[tuple[Fields, object]]:
+    return [(entry.message, entry.source) for entry in sorted(entries)]

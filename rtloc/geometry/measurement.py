@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gcc_phat.rows import Rows
 from rtloc.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
-class Measurement:
+class Measurement(Rows):
     """Unlike τ, this singles out no microphone, so any of them may be missing."""
 
     ranges: Floats

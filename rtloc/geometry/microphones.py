@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtloc.arrays import TINY, Floats, Heights, Points, as_points, as_xy
+from rtloc.arrays import TINY, Floats, Heights, Mask, Points, as_points, as_xy
 from rtloc.errors import InputError
 
 FAR_APERTURES = 1e4
@@ -76,6 +76,11 @@ class Geometry:
     @cached_property
     def far(self) -> float:
         return FAR_APERTURES * self.aperture
+
+    def is_far(self, x: Points) -> Mask:
+        """Whether points stand for infinity, give or take rounding."""
+        is_far: Mask = abs(x) > 0.999 * self.far
+        return is_far
 
     @cached_property
     def is_triangle(self) -> bool:

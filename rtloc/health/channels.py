@@ -4,7 +4,8 @@ from math import log10
 
 import numpy as np
 
-from gcc_phat.correlation import FRESH, LONG, SHORT, Correlator, Curves
+from gcc_phat.correlation import Correlator
+from gcc_phat.smoothing import FRESH, LONG, SHORT, Curves
 from rtloc.arrays import Floats, Mask
 from rtloc.health.wiring import Wiring
 from rtloc.messages.types import Fields
@@ -101,7 +102,7 @@ class Health:
         self.usable = np.array([kind not in LEFT_OUT for kind in kinds])
 
         centred = audio - offset.astype(np.float32)
-        power = np.vecdot(centred, centred) / audio.shape[1] * ~flat
+        power = np.where(flat, 0, np.vecdot(centred, centred) / audio.shape[1])
         rows = zip(self._channels, power.tolist(), peak.tolist(), kinds, strict=True)
         self.report = [
             {"channel": c, "level": _decibels(p), "peak": _decibels(top**2), "health": kind}

@@ -28,7 +28,7 @@ class HeightCheck:
     def note(self, measured: Measurement, fixes: Fixes) -> None:
         misfit = (fixes.outcome == GATE) | (fixes.used != measured.heard).any(1)
         for row, is_misfit in enumerate(misfit.tolist()):
-            self._balance = min(max(self._balance + 2 * is_misfit - 1, 0), MOST_KEPT)
+            self._balance = min(max(self._balance + (1 if is_misfit else -1), 0), MOST_KEPT)
             if is_misfit:
                 self._misfits.append(tuple(field[row] for field in vars(measured).values()))
 
@@ -55,9 +55,9 @@ class HeightCheck:
         upper, lower = np.nanmax(options, 1), np.nanmin(options, 1)
         low, middle, high = np.quantile(upper, [0.1, 0.5, 0.9])
         margin = 2 * np.median(z_std[explained, 0]) + geometry.aperture / 20
-        mirror = f" (or its mirror image, {np.median(lower):.2f} m)" * bool(
-            np.median(upper - lower)
-        )
+        mirror = ""
+        if np.median(upper - lower):
+            mirror = f" (or its mirror image, {np.median(lower):.2f} m)"
         return (
             f"the delays do not fit source.height, but they fit a source at z = {middle:.2f} m"
             f"{mirror}. If array.mics is right, write under [source]: "

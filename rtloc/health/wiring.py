@@ -51,13 +51,16 @@ class Wiring:
         curves = correlator.last_second() * possible * alive[graph.pairs].all(1, keepdims=True)
         high, low = curves.max(1), -curves.min(1)
         strength, touches = np.maximum(high, low), graph.incidence != 0
-        own, others = (strength * touches).max(1), (strength * ~touches).max(1)
+        own = np.where(touches, strength, 0).max(axis=1)
+        others = np.where(touches, 0, strength).max(axis=1)
         deaf = (own < DEAF) & (others > CERTAIN) & alive
         if deaf.any():
             self._noisy += deaf & ~_swells_with(own > HEARS, audio, correlator.plan.rate)
         self._noisy[own > HEARS] = 0
 
-        sign = (high > np.maximum(low, HEARS)) * 1 - (low > np.maximum(UPSIDE_DOWN * high, HEARS))
+        is_upright = high > np.maximum(low, HEARS)
+        is_inverted = low > np.maximum(UPSIDE_DOWN * high, HEARS)
+        sign = np.select([is_upright, is_inverted], [1, -1], default=0)
         rows, at = np.arange(len(curves)), abs(curves).argmax(1).clip(1, 2 * reach - 1)
         offset, _ = interpolate(*(sign * curves[rows, at + side] for side in (-1, 0, 1)))
         lags = at - reach + offset
@@ -84,7 +87,8 @@ class Wiring:
             inverted = inverted ^ ((camp < 0) & (touches @ (sign < 0) > 1))
         if 2 * inverted.sum() > len(inverted):
             inverted = ~inverted
-        votes = np.where(inverted, 1, -1) * (touches @ abs(sign) > 1)
+        votes = np.where(inverted, 1, -1)
+        votes[touches @ abs(sign) <= 1] = 0
         self._inverted = (self._inverted + votes).clip(-INVERTED_AFTER, 2 * INVERTED_AFTER)
 
     def _judge_drift(self, delays: Floats, clear: Mask, graph: PairGraph) -> None:

@@ -42,7 +42,8 @@ def as_samples(samples: ArrayLike, config: Config) -> Floats:
         )
     if audio.dtype.kind != "f":
         half = 2.0 ** (8 * audio.itemsize - 1)
-        scaled: Floats = (audio - half * (audio.dtype.kind == "u")) / half
+        zero = half if audio.dtype.kind == "u" else 0
+        scaled: Floats = (audio - zero) / half
         return scaled
     if not -LARGEST_SAMPLE < audio.min(initial=0) <= audio.max(initial=0) < LARGEST_SAMPLE:
         raise InputError("a sample is NaN, infinite or huge; replace it, as by numpy.nan_to_num")

@@ -6,16 +6,19 @@ from math import degrees, isfinite, sqrt
 
 import numpy as np
 
-from rtloc.arrays import Floats, Mask, bearing_of
+from rtloc.arrays import Floats, Mask, bearing_of, wrapped
 from rtloc.geometry.microphones import Geometry
 from rtloc.messages.types import Fields
 from rtloc.paper.triangle import MODELS
 from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, VAGUEST_ELEVATION, Fixes
 from rtloc.tracking.events import Span
-from rtloc.tracking.tracker import Answer, Report
+from rtloc.tracking.spaces import Answer
+from rtloc.tracking.tracker import Report
 
 MODEL_NAMES = (*MODELS, None)
 SQUARE_DEGREES = degrees(1) ** 2
+EXACT_HEIGHT = 1e-12
+"""The variance that a tracker gives to a known height, so that its matrices stay regular."""
 
 
 @dataclass(slots=True)
@@ -43,7 +46,7 @@ def estimates_of(
     fixes: Fixes, heard: Mask, geometry: Geometry, *, unbias: bool, with_tau_cov: bool = True
 ) -> list[Estimate]:
     found = fixes.solutions
-    x = found.x + geometry.origin - found.bias * (found.trusted & unbias)
+    x = found.x + geometry.origin - np.where(found.trusted & unbias, found.bias, 0)
     columns = {"x": x, "z": found.z + geometry.plane, "bearing": bearing_of(found.x)}
     table = {key: column.tolist() for key, column in (vars(found) | columns).items()}
     tau, tau_cov = fixes.tau, fixes.tau_cov if with_tau_cov else np.full(len(heard), None)
@@ -101,7 +104,7 @@ def _elevation(angle: float, radians_squared: float) -> Fields:
 
 def place_answer(solution: Fields) -> Answer:
     def with_height(cov: list[list[float]], z_variance: float) -> Floats:
-        return np.array([[*cov[0], 0], [*cov[1], 0], [0, 0, z_variance + 1e-12]])
+        return np.array([[*cov[0], 0], [*cov[1], 0], [0, 0, z_variance + EXACT_HEIGHT]])
 
     noise = with_height(solution["noise_cov"], solution["z_noise"])
     place = np.array([solution["x"].real, solution["x"].imag, solution["z"]])
@@ -142,8 +145,7 @@ def bearing_track_fields(report: Report) -> Fields:
     (bearing, elevation), variances = report.place.tolist(), abs(report.cov.diagonal()).tolist()
     return {
         "id": report.id,
-        # Twice, since a tiny negative angle comes out of the first as 360.
-        "bearing": bearing % 360 % 360,
+        "bearing": wrapped(bearing),
         "bearing_std": sqrt(variances[0]),
         **_elevation(min(max(elevation, -90.0), 90.0), variances[1] / SQUARE_DEGREES),
         "state": report.state,

@@ -8,7 +8,8 @@ from rtloc.geometry.earth import Earth
 from rtloc.messages.fields import Estimate, bearing_track_fields, track_fields
 from rtloc.messages.types import VERSION, Fields
 from rtloc.tracking.events import Events
-from rtloc.tracking.tracker import CIRCLE, PLANE, Report, Tracker
+from rtloc.tracking.spaces import CIRCLE, PLANE
+from rtloc.tracking.tracker import Report, Tracker
 
 TRACKS = {"position": ("track", track_fields), "bearing": ("bearing_track", bearing_track_fields)}
 

@@ -1,59 +1,86 @@
-"""From the whole lags of a leader to ranges with a covariance."""
+"""From the whole lags of a hypothesis to exact peaks, and to ranges with a covariance."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from gcc_phat.correlation import MEMORIES
 from gcc_phat.peaks import interpolate
+from gcc_phat.rows import Rows
+from gcc_phat.smoothing import FRESH, LONG, SHORT
 from rtloc.arrays import Floats, Mask
 from rtloc.geometry.measurement import Measurement
 from rtloc.paper.reduction import reduce_pairs
+from rtloc.search.features import Named
 from rtloc.search.layout import Layout
 from rtloc.search.lookup import z_around
 
-COMPARED = np.array([(0, 1), (1, 2), (0, 2)])
-AGREEMENT = {
-    **{
-        f"closure_{m}": f"by how much the exact lags of memory {m} fail to add up" for m in MEMORIES
-    },
-    **{
-        f"variance_{m}": f"the variance that the peaks' shape gives in memory {m}" for m in MEMORIES
-    },
-    **{f"shift_{a}{b}": f"how far the lags of memories {a} and {b} differ" for a, b in COMPARED},
-}
-FEATURES = tuple(AGREEMENT)
-"""They follow those of the leaders."""
+LEAST_SQUARE, LOG_UNIT = 1e-5, 4
+"""As features, squared lags get this floor, and their logarithms are divided by this."""
 
 
-def read_peaks(curves: Floats, lags: Floats) -> tuple[Floats, Floats]:
-    """The exact lags and variances of the peaks within a lag of `lags`, shaped as for `z_at`."""
-    around = z_around(curves, lags, 2)
-    shape, around = around.shape[:-1], around.reshape(-1, 5)
-    rows, top = np.arange(len(around)), around[:, 1:4].argmax(1) + 1
+@dataclass(frozen=True)
+class Peaks(Rows):
+    """A peak in each pair's curve. Each field is (..., pairs)."""
+
+    lags: Floats
+    variances: Floats
+    """They are in lags², as the peak's height and shape give them."""
+
+
+def read_peaks(curves: Floats, lags: Floats) -> Peaks:
+    """Interpolate the peaks that lie within a lag of `lags`. The shapes are those of `z_at`."""
+    # The top may be a lag to either side, and needs a neighbour beyond that.
+    reach = 2
+    around = z_around(curves, lags, reach)
+    shape = around.shape[:-1]
+    around = around.reshape(-1, 2 * reach + 1)
+    rows = np.arange(len(around))
+    top = 1 + around[:, 1:-1].argmax(axis=1)
     offset, variance = interpolate(around[rows, top - 1], around[rows, top], around[rows, top + 1])
-    return lags + (top - 2 + offset).reshape(shape), variance.reshape(shape)
+    return Peaks(lags + (top - reach + offset).reshape(shape), variance.reshape(shape))
 
 
-def agreement(lags: Floats, variances: Floats, heard: Mask, layout: Layout) -> Floats:
-    """The features of peaks (n, memories, pairs), over the pairs of the microphones that hear."""
-    counted = (heard @ abs(layout.incidence) == 2)[:, None]
-    misclosure = lags @ layout.closure
-    shifts = lags[:, COMPARED[:, 0]] - lags[:, COMPARED[:, 1]]
-    squares = np.concatenate([misclosure**2, variances, shifts**2], 1)
-    features: Floats = np.log((squares * counted).sum(-1) / counted.sum(-1) + 1e-5) / 4
-    return features.astype(np.float32)
+def agreement(peaks: Peaks, heard: Mask, layout: Layout) -> Named:
+    """Say how exact peaks (n, smoothings, pairs) seem, over the microphones that are `heard`."""
+    both_hear = (heard @ abs(layout.incidence) == 2)[:, None]
+    shifts = peaks.lags[:, [FRESH, SHORT, FRESH]] - peaks.lags[:, [SHORT, LONG, LONG]]
+
+    def feature(squares: Floats) -> Floats:
+        mean = np.where(both_hear, squares, 0).sum(axis=-1) / both_hear.sum(axis=-1)
+        scaled: Floats = np.log(mean + LEAST_SQUARE) / LOG_UNIT
+        return scaled
+
+    return {
+        "misclosure": feature(layout.misclosure(peaks.lags) ** 2),
+        "peak_variance": feature(peaks.variances),
+        "shift_between_smoothings": feature(shifts**2),
+    }
 
 
-def measurement_of(
-    lags: Floats, variances: Floats, heard: Mask, error: Floats, layout: Layout
-) -> Measurement:
-    """Ranges by Theorem 3.1. The variances share out the RMS `error` (n,), in lags, among them."""
-    everyone = np.zeros((len(heard), layout.graph.channels), bool)
-    everyone[:, layout.mics] = heard
+def measurement_of(peaks: Peaks, heard: Mask, error: Floats, layout: Layout) -> Measurement:
+    """Reduce peaks (n, pairs) to a range for each channel, by Theorem 3.1.
+
+    The peaks' variances say only how the error is shared among the microphones. Its size is set by
+    `error` (n,), the RMS error of an arrival in lags.
+    """
+    channels_heard = np.zeros((len(heard), layout.graph.channels), bool)
+    channels_heard[:, layout.mics] = heard
     incidence = layout.graph.incidence[:, : len(layout.pairs)]
-    raw = reduce_pairs(lags * layout.lag, variances.astype(float), incidence, everyone)
-    count = heard.sum(1)
-    among = (raw.noise @ everyone[:, :, None])[:, :, 0]
-    centred = np.vecdot(raw.noise.diagonal(0, 1, 2) - among / count[:, None], everyone)
-    scale = (error * layout.lag) ** 2 * (count - 1) / centred
-    ranges = (raw.ranges - layout.offsets) * everyone
-    return Measurement(ranges, raw.noise * scale[:, None, None], everyone)
+    metres = peaks.lags * layout.lag
+    reduced = reduce_pairs(metres, peaks.variances.astype(float), incidence, channels_heard)
+
+    scale = (error * layout.lag) ** 2 / _variance_about_mean(reduced)
+    return Measurement(
+        ranges=np.where(channels_heard, reduced.ranges - layout.offsets, 0),
+        noise=reduced.noise * scale[:, None, None],
+        heard=channels_heard,
+    )
+
+
+def _variance_about_mean(measured: Measurement) -> Floats:
+    """Give the expected sample variance of each measurement's heard ranges, (n,)."""
+    count = measured.heard.sum(axis=1)
+    both_hear = measured.heard[:, :, None] & measured.heard[:, None]
+    noise = np.where(both_hear, measured.noise, 0)
+    variance: Floats = (np.linalg.trace(noise) - noise.sum(axis=(1, 2)) / count) / (count - 1)
+    return variance

@@ -1,69 +1,86 @@
-"""Why a sound that is plainly there gives no fix."""
+"""Says why a sound that is plainly there gives no fix."""
 
 import numpy as np
 
-from gcc_phat.correlation import FRESH, SHORT, Curves
 from gcc_phat.plan import MARGIN
-from rtloc.arrays import Floats, Mask
+from gcc_phat.smoothing import FRESH, SHORT, Curves
+from rtloc.arrays import Floats, Indices, Mask
 from rtloc.geometry.measurement import Measurement
 from rtloc.search.delays import measurement_of, read_peaks
 from rtloc.search.evidence import Evidence
-from rtloc.search.findings import Findings, sounds_of
+from rtloc.search.findings import Findings, Sound
+from rtloc.search.hypotheses import HOPELESS, LEAST_SUPPORT
 from rtloc.search.layout import Layout
-from rtloc.search.leaders import HOPELESS, SUPPORT
-from rtloc.search.proposals import KIN, Proposals
+from rtloc.search.lookup import ALIKE, RELATED
+from rtloc.search.proposals import Proposals
 
 CLEAR = 6.0
 """A z-score that noise does not reach at any lag."""
 SUDDEN = 2.5e-3
 """An onset that steady noise does not reach."""
+CLOSURE_LAGS = 2
+"""The whole lags of three pairs add up to within this, if they are of one sound."""
+LOUDEST_ERROR = 0.5
+"""The error, in lags, that is granted to peaks which no network has judged."""
 
 
 def is_plain(curves: Curves) -> Mask:
-    """The runs in which a sound begins that a third of the pairs clearly share."""
-    clear = (curves.highest[:, FRESH] > CLEAR).sum(1)
-    plain: Mask = (3 * clear >= curves.highest.shape[2]) & (curves.onset[:, FRESH] > SUDDEN)
+    """Mark the segments in which a sound begins that a third of the pairs clearly share."""
+    is_clear = curves.highest[:, FRESH] > CLEAR
+    is_shared = 3 * is_clear.sum(axis=1) >= is_clear.shape[1]
+    plain: Mask = is_shared & (curves.onset[:, FRESH] > SUDDEN)
     return plain
 
 
 def doubted(
     curves: Curves,
-    runs: Mask,
+    segments: Indices,
     proposals: Proposals,
     evidence: Evidence,
     logits: Floats,
     layout: Layout,
 ) -> Findings:
-    """Give each of `runs` its `reason`, by its best proposal.
+    """Give each of `segments` a sound with the reason for doubting it.
 
     Where the loudest peaks add up, they also go to the solver, which may know better.
     """
-    best = np.arange(len(logits)), logits.argmax(1)
-    kin = (proposals.alike[best] >= KIN) & (proposals.alike[best] < 1 - KIN)
-    reasons = {
-        "closure": logits[best] < HOPELESS,
-        "faint": evidence.support[best] <= SUPPORT,
-        "echo": (kin & (logits > logits[best][:, None] + HOPELESS)).any(1),
-    }
-    doubts = np.select(list(reasons.values()), list(reasons), "weak")
-    closes, measured = loudest(curves[runs], layout)
-    closed, others = np.flatnonzero(runs)[closes], np.flatnonzero(runs)[~closes]
-    return Findings(
-        tuple(sounds_of(curves, closed, 0, doubts[closed])),
-        (measured,) if measured else (),
-        tuple(sounds_of(curves, others, 0, doubts[others])),
-    )
+    adds_up, measured = loudest(curves[segments], layout)
+    with_ranges, without = [], []
+    for segment, has_ranges in zip(segments, adds_up, strict=True):
+        reason = _reason(logits[segment], evidence.support[segment], proposals.overlaps[segment])
+        sound = Sound.of(curves, segment, doubt=reason)
+        if has_ranges:
+            with_ranges.append(sound)
+        else:
+            without.append(sound)
+    return Findings(tuple(with_ranges), (measured,) if measured else (), tuple(without))
+
+
+def _reason(logits: Floats, support: Floats, overlaps: Floats) -> str:
+    """Say what is wrong with the best of one segment's proposals."""
+    best = logits.argmax()
+    if logits[best] < HOPELESS:
+        return "closure"
+    if support[best] <= LEAST_SUPPORT:
+        return "faint"
+    is_related = (overlaps[best] >= RELATED) & (overlaps[best] < ALIKE)
+    is_contender = logits - logits[best] > HOPELESS
+    return "echo" if (is_related & is_contender).any() else "weak"
 
 
 def loudest(curves: Curves, layout: Layout) -> tuple[Mask, Measurement | None]:
-    """The runs whose highest peaks are all clear and add up, and their ranges, to half a lag."""
-    z = curves.z[:, SHORT, : len(layout.pairs)]
-    within = z[..., MARGIN:-MARGIN]
-    peaks = (within.argmax(-1) - within.shape[-1] // 2).astype(np.float32)
-    adds_up = abs(layout.lags_of(peaks @ layout.stars[0]) - peaks) <= 2
-    closes = (adds_up & (curves.highest[:, SHORT, : len(layout.pairs)] > CLEAR)).all(1)
-    if not (count := closes.sum()):
-        return closes, None
-    heard, error = np.ones((count, len(layout.mics)), bool), np.full(count, 0.5)
-    lags, variances = read_peaks(z[closes], peaks[closes, None])
-    return closes, measurement_of(lags[:, 0], variances[:, 0], heard, error, layout)
+    """Mark the segments whose highest peaks are all clear and add up, and give their ranges."""
+    pairs = len(layout.pairs)
+    z = curves.z[:, SHORT, :pairs]
+    possible = z[..., MARGIN:-MARGIN]
+    lags = (possible.argmax(axis=-1) - possible.shape[-1] // 2).astype(np.float32)
+    by_first_hub = layout.lags_of(layout.arrivals_by_hub(lags)[0])
+    closes = abs(by_first_hub - lags) <= CLOSURE_LAGS
+    is_clear = curves.highest[:, SHORT, :pairs] > CLEAR
+    adds_up = (closes & is_clear).all(axis=1)
+    if not adds_up.any():
+        return adds_up, None
+
+    peaks = read_peaks(z[adds_up], lags[adds_up, None])[:, 0]
+    heard = np.ones((len(peaks), len(layout.mics)), bool)
+    return adds_up, measurement_of(peaks, heard, np.full(len(peaks), LOUDEST_ERROR), layout)

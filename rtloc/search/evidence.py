@@ -1,178 +1,170 @@
-"""What speaks for and against each proposal, as numbers that mean the same for any array."""
+"""What speaks for and against each proposal, as features that mean the same for any array.
+
+Each feature is scaled and limited to a few units around zero, over the range that the training
+scenes cover. An array or a sound beyond that range then looks like the nearest one within it.
+"""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from gcc_phat.correlation import MEMORIES, Curves
+from gcc_phat.rows import Rows
+from gcc_phat.smoothing import FRESH, SHORT, Curves
 from rtloc.arrays import Floats, Mask
-from rtloc.search.echoes import CLOSE, close_echoes
-from rtloc.search.grid import Grid
+from rtloc.search.echoes import close_echoes, compressed, related_proposals
+from rtloc.search.features import Features, Named
+from rtloc.search.grid import Cells, Grid
 from rtloc.search.layout import Layout
-from rtloc.search.lookup import z_at
-from rtloc.search.proposals import KIN, PEAK_WIDTH, Proposals
+from rtloc.search.lookup import ALIKE, mean_of_last, z_at
+from rtloc.search.proposals import Proposals
 
 HEARD = 3.0
-"""The z-score, over all its pairs, from which a microphone counts as hearing the sound."""
+"""A microphone hears a sound from this z-score on, over all its pairs."""
+FEWEST_MICS = 3
+"""A fix needs so many. The best three count as hearing, however faint they are."""
+SHARE_GAIN = 4
+"""It brings a share of 0 to 1 to the range of the z-scores, so that both are compressed alike."""
+ROUNDING = 0.5
+"""In lags. Arrivals are whole numbers, so they miss their place by this even if all is exact."""
 
-STRENGTH = {
-    "weakest": "the z-score of the microphone whose pairs are lowest",
-    "needed": "that of the last microphone that a fix needs: the third, or half of them",
-    "strongest": "that of the best microphone",
-    "mean": "the mean z-score of all pairs",
-    "weakest_pair": "the lowest z-score of any pair",
-    "share": "the pairs' mean height against each one's highest peak",
-    "weakest_share": "the same for the microphone that has the least",
-    "lead": "the mean z-score's lead over that of the best other proposal",
-}
-KINSHIP = {
-    "earlier_kin": "the height of the best proposal that is this one with some arrivals earlier",
-    "later_kin": "the same with some arrivals later",
-    "longer_kin": "the same with all lags longer: an echo off the floor or ceiling shortens them",
-    "shorter_kin": "the same with all lags shorter",
-}
-CONTEXT = {
-    "typical_misfit": "how far the median arrival is from fitting a place, against the survey",
-    "worst_misfit": "the same for the worst microphone that hears",
-    "strayed": "how far the peaks are from their cell's, against the window",
-    "repeats": "how many of the run's proposals have the same peaks",
-    "heard": "the share of microphones that hear",
-    "spread": "the largest lag: electrical noise has none",
-    "spread_share": "the same against the array's size, which is low for a sound from above",
-    "nearest": "the range to the nearest microphone",
-    "furthest": "the range to the furthest one",
-    "border": "the distance from the place to the region's border",
-    "dilution": "how far the place moves when an arrival errs by a lag",
-    "mics_border": "the same for the microphones",
-    "microphones": "their number",
-    "spare": "how many more there are than the place has unknowns",
-    "aperture": "the array's size in lags",
-    "window": "how far a peak may be from its cell's",
-    "gives_range": "whether the array gives positions",
-    **{f"onset_{n}": f"how suddenly the sound rose, in memory {n}" for n in MEMORIES},
-    **{f"level_{n}": f"the run's power against that of memory {n}" for n in MEMORIES[1:]},
-}
-FEATURES = (
-    *(f"{name}_{memory}" for name in STRENGTH for memory in MEMORIES),
-    *CLOSE,
-    *(f"{name}_{memory}" for name in KINSHIP for memory in MEMORIES),
-    *CONTEXT,
-)
-"""In order. A digit is a memory."""
+REPEAT_POWER, USUAL_REPEATS = 4, 4
+"""The power leaves only nearly whole overlaps. A clear sound is proposed once in each view."""
+FURTHEST_STRAY = 3
+"""In windows."""
+WIDEST_SPREAD_LAGS, WIDEST_SPREAD_SHARE = 30, 1.5
+RANGES = (0.3, 15)
+FURTHEST_BORDER = 2
+DILUTIONS = (0.003, 1)
+"""These three are in metres."""
+MOST_MICS = 12
+SPARE_MICS = (-1, 3)
+APERTURE_LAGS = (2, 2000)
+WIDEST_WINDOW = 40
+LEVELS = (1e-3, 30)
+LEAST_ONSET = 1e-4
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """Each field is (runs, proposals, ...)."""
+class Evidence(Rows):
+    """What is known of each proposal. Each field is (segments, proposals, ...)."""
 
-    features: Floats
+    features: Features
     heard: Mask
-    """(..., mics)."""
+    """Which microphones hear it, (..., mics)."""
     support: Floats
-    """The z-score of the newest run alone, over all pairs."""
+    """Its z-score over all pairs, in the newest segment alone."""
 
 
 def weigh(curves: Curves, proposals: Proposals, layout: Layout, grid: Grid) -> Evidence:
-    z = z_at(curves.z, proposals.lags[:, None])
-    by_mic = z @ layout.means
-    score = by_mic.max(1) * np.sqrt(layout.degrees)
-    heard = score >= np.minimum(np.sort(score)[..., -3:-2], HEARD)
-    groups = (
-        _strength(z, by_mic, curves.highest, proposals, layout),
-        close_echoes(curves.z, proposals.lags, heard, layout),
-        _kin(z, proposals),
-        _context(curves, proposals, heard, layout, grid),
-    )
-    support = z[:, 0].sum(-1) / z.shape[-1] ** 0.5
-    return Evidence(np.concatenate(groups, -1), heard, support)
+    """Gather the features that the ranking network takes."""
+    # Both are (segments, proposals, smoothings, ...), with pairs and with microphones last.
+    z = z_at(curves.z, proposals.lags[:, None]).swapaxes(1, 2)
+    z_by_mic = layout.mean_by_mic(z)
+    heard = _heard(z_by_mic, layout)
+    cells = grid.cells[proposals.cells]
+    named = {
+        **_strength(z, z_by_mic, curves, proposals, layout),
+        **close_echoes(curves.z, proposals.lags, heard, layout),
+        **related_proposals(mean_of_last(z), proposals),
+        **_fit(proposals, cells, heard, layout, grid),
+        **_shape(proposals, heard, layout),
+        **_place(cells),
+        **_array(layout, grid),
+        **_sound(curves),
+    }
+    support = z[:, :, FRESH].sum(axis=-1) / len(layout.pairs) ** 0.5
+    return Evidence(Features.of(proposals.cells.shape, named), heard, support)
+
+
+def _heard(z_by_mic: Floats, layout: Layout) -> Mask:
+    score = z_by_mic.max(axis=2) * np.sqrt(layout.degrees)
+    third_best = np.sort(score)[..., -FEWEST_MICS, None]
+    heard: Mask = score >= np.minimum(third_best, HEARD)
+    return heard
 
 
 def _strength(
-    z: Floats, by_mic: Floats, highest: Floats, proposals: Proposals, layout: Layout
-) -> Floats:
-    """`z` is (runs, memories, proposals, pairs)."""
-    ranked, mean = np.sort(by_mic), z.sum(-1) / z.shape[-1]
-    shares = (z / np.maximum(highest[:, :, None], 1)) @ layout.means
-    rival = np.where(proposals.alike[:, None] < 1 - KIN, mean[:, :, None], 0).max(-1)
-    columns = (
-        ranked[..., 0],
-        ranked[..., -max(len(layout.mics) // 2, 3)],
-        ranked[..., -1],
-        mean,
-        z.min(-1),
-        4 / shares.shape[-1] * shares.sum(-1),
-        4 * shares.min(-1),
-        mean - rival,
-    )
-    # The inverse hyperbolic sine keeps a dry room's huge scores within what the model has seen.
-    features: Floats = np.arcsinh(np.concatenate(columns, 1).swapaxes(1, 2) / 2)
-    return features
+    z: Floats, z_by_mic: Floats, curves: Curves, proposals: Proposals, layout: Layout
+) -> Named:
+    """Say how high its peaks are, in each smoothing."""
+    ranked = np.sort(z_by_mic)
+    needed = max(len(layout.mics) // 2, FEWEST_MICS)
+    mean = mean_of_last(z)
+    shares = layout.mean_by_mic(z / np.maximum(curves.highest[:, None], 1))
+    is_other = proposals.overlaps[..., None] < ALIKE
+    best_other = np.where(is_other, mean[:, None], 0).max(axis=2)
+    named = {
+        "weakest_mic": ranked[..., 0],
+        "last_needed_mic": ranked[..., -needed],
+        "strongest_mic": ranked[..., -1],
+        "mean_pair": mean,
+        "weakest_pair": z.min(axis=-1),
+        "share_of_highest": SHARE_GAIN * mean_of_last(shares),
+        "weakest_share_of_highest": SHARE_GAIN * shares.min(axis=-1),
+        "lead_over_others": mean - best_other,
+    }
+    return {name: compressed(values) for name, values in named.items()}
 
 
-def _kin(z: Floats, proposals: Proposals) -> Floats:
-    """Two sets of arrivals are compared with their median difference taken as none."""
-    gaps = np.sort(proposals.arrivals[:, None] - proposals.arrivals[:, :, None])
-    mics = gaps.shape[-1]
-    low, high = gaps[..., (mics - 1) // 2], gaps[..., mics // 2]
-    earlier, later = low - gaps[..., 0] > PEAK_WIDTH, gaps[..., -1] - high > PEAK_WIDTH
-    related = (high - low < PEAK_WIDTH) & (proposals.alike > 0.2)
-    products = proposals.lags @ proposals.lags.mT
-    lengths = np.sqrt(products.diagonal(0, 1, 2))
-    parallel = (products > 0.97 * lengths[:, None] * lengths[..., None]) & (proposals.alike < 0.85)
-    longer = lengths[:, None] > lengths[..., None]
-    shifted = earlier & ~later & related, later & ~earlier & related
-    kinds = np.array([*shifted, parallel & longer, parallel & ~longer]).transpose(1, 2, 0, 3)
-    height = np.maximum(z.sum(-1) / z.shape[-1], 1)
-    best = (kinds[:, :, :, None] * height[:, None, None]).max(-1)
-    features: Floats = np.minimum(best / height.mT[:, :, None], 2).reshape(*best.shape[:2], -1)
-    return features
+def _fit(proposals: Proposals, cells: Cells, heard: Mask, layout: Layout, grid: Grid) -> Named:
+    """Say how well the arrivals of the microphones that hear fit some place in its cell."""
+    gaps = np.where(heard, proposals.arrivals - cells.arrivals, 0)
+    common = gaps.sum(axis=-1, keepdims=True) / heard.sum(axis=-1, keepdims=True)
+    gaps = np.where(heard, gaps - common, 0)
+    # The part along the cell's tangents is only another place within the cell.
+    explained = (gaps[..., None, :] @ cells.tangents @ cells.tangents.mT)[..., 0, :]
+    misfits = np.sort(np.where(heard, abs(gaps - explained), 0)) / (layout.survey_std + ROUNDING)
+    return {
+        "median_misfit": np.log1p(misfits[..., len(layout.mics) // 2]),
+        "worst_misfit": np.log1p(misfits[..., -1]),
+        "strayed_from_cell": np.minimum(abs(gaps).max(axis=-1) / grid.window, FURTHEST_STRAY),
+    }
 
 
-def _context(
-    curves: Curves, proposals: Proposals, heard: Mask, layout: Layout, grid: Grid
-) -> Floats:
-    cells, mics, solver = proposals.cells, len(layout.mics), layout.solver
-    gap = proposals.arrivals - grid.arrivals[cells]
-    count = heard.sum(-1)
-    gap = (gap - ((gap * heard).sum(-1) / count)[..., None]) * heard
-    tangents = grid.tangents[cells]
-    misfit = np.sort(abs(gap - (gap[..., None, :] @ tangents @ tangents.mT)[..., 0, :]) * heard)
-    misfit /= layout.survey_std + 0.5
-    spread, aperture = abs(proposals.lags).max(-1), solver.geometry.aperture / layout.lag
-    own = (
-        np.log1p(misfit[..., mics // 2]),
-        np.log1p(misfit[..., -1]),
-        np.minimum(abs(gap).max(-1) / grid.window, 3),
-        (proposals.alike**4).sum(-1) / 4,
-        count / mics,
-        np.log1p(np.minimum(spread, 30)),
-        np.minimum(spread / aperture, 1.5),
-    )
-    level = np.minimum(np.maximum(curves.power[:, :1] / curves.power[:, 1:], 1e-3), 30)
-    of_run = np.log(np.concatenate([curves.onset + 1e-4, level], 1))
-    features = np.empty((*cells.shape, len(CONTEXT)), np.float32)
-    features[..., : len(own)] = np.array(own).transpose(1, 2, 0)
-    features[..., len(own) : -of_run.shape[1]] = _setting(layout, grid)[cells]
-    features[..., -of_run.shape[1] :] = of_run[:, None]
-    return features
+def _shape(proposals: Proposals, heard: Mask, layout: Layout) -> Named:
+    longest_lag = abs(proposals.lags).max(axis=-1)
+    return {
+        "times_proposed": (proposals.overlaps**REPEAT_POWER).sum(axis=-1) / USUAL_REPEATS,
+        "share_heard": mean_of_last(heard),
+        # Electrical noise has no lag at all.
+        "longest_lag": np.log1p(np.minimum(longest_lag, WIDEST_SPREAD_LAGS)),
+        # A sound from above has short lags for the size of the array.
+        "longest_lag_share": np.minimum(longest_lag / layout.aperture, WIDEST_SPREAD_SHARE),
+    }
 
 
-@lru_cache(maxsize=8)
-def _setting(layout: Layout, grid: Grid) -> Floats:
-    """(cells, features): the part of the context that is the same in every run."""
-    mics, solver = len(layout.mics), layout.solver
-    unknowns = 3 + (solver.geometry.half_range > 0 and solver.gives_range)
-    columns = (
-        np.log(grid.nearest.clip(0.3, 15)),
-        np.log(grid.furthest.clip(0.3, 15)),
-        np.minimum(grid.border, 2),
-        np.log(grid.dilution.clip(0.003, 1)),
-        min(grid.mics_border, 2),
-        np.log(min(mics, 12)),
-        np.clip(mics - unknowns, -1, 3),
-        np.log(np.clip(solver.geometry.aperture / layout.lag, 2, 2000)),
-        np.log(min(grid.window, 40)),
-        solver.gives_range,
-    )
-    return np.stack(np.broadcast_arrays(*columns), 1, dtype=np.float32)
+def _place(cells: Cells) -> Named:
+    return {
+        "nearest_mic": np.log(cells.nearest.clip(*RANGES)),
+        "furthest_mic": np.log(cells.furthest.clip(*RANGES)),
+        "border": np.minimum(cells.border, FURTHEST_BORDER),
+        "dilution": np.log(cells.dilution.clip(*DILUTIONS)),
+    }
+
+
+def _array(layout: Layout, grid: Grid) -> Named:
+    solver, mics = layout.solver, len(layout.mics)
+    has_free_height = solver.gives_range and solver.geometry.half_range > 0
+    # The moment of the sound is an unknown too.
+    unknowns = 4 if has_free_height else 3
+    return {
+        "mics_border": min(grid.mics_border, FURTHEST_BORDER),
+        "mics": np.log(min(mics, MOST_MICS)),
+        "spare_mics": _limited(mics - unknowns, *SPARE_MICS),
+        "aperture": np.log(_limited(layout.aperture, *APERTURE_LAGS)),
+        "window": np.log(min(grid.window, WIDEST_WINDOW)),
+        "gives_range": solver.gives_range,
+    }
+
+
+def _sound(curves: Curves) -> Named:
+    """Say how suddenly the sound rose, and how loud the segment is against its past."""
+    level = curves.power[:, FRESH, None] / curves.power[:, SHORT:]
+    return {
+        "onset": np.log(curves.onset + LEAST_ONSET)[:, None],
+        "level": np.log(level.clip(*LEVELS))[:, None],
+    }
+
+
+def _limited(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

@@ -5,13 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from gcc_phat.correlation import Curves
-from rtloc.arrays import Indices
+from gcc_phat.smoothing import Curves
 from rtloc.geometry.measurement import Measurement
 from rtloc.messages.fields import Estimate, rejection
 
@@ -19,50 +14,56 @@ MISFITS = ("gate", "region")
 """What the solver may say of a sound that is not believed. It tells more than the doubt does."""
 
 
-class Sound(NamedTuple):
-    """One source in one run."""
+@dataclass(frozen=True)
+class Sound:
+    """One source in one segment. Its times are in samples."""
 
-    sample: float
-    run: tuple[float, float]
-    """Its first sample, and the one after its last."""
+    time: float
+    start: int
+    end: int
+    """The segment's first sample, and the one after its last."""
     confidence: float
     doubt: str
-    """Why it is not believed, as the `reason` of a rejection; empty if it is."""
+    """Why it is not believed, as the `reason` of a rejection. It is empty if it is believed."""
 
-
-def sounds_of(
-    curves: Curves, runs: Indices, confidence: ArrayLike, doubt: ArrayLike
-) -> list[Sound]:
-    told = (np.full(len(runs), value) for value in (confidence, doubt))
-    columns = curves.times[runs], curves.bounds[runs], *told
-    return list(map(Sound, *(column.tolist() for column in columns)))
+    @classmethod
+    def of(cls, curves: Curves, segment: int, confidence: float = 0.0, doubt: str = "") -> Sound:
+        return cls(
+            time=float(curves.times[segment]),
+            start=int(curves.starts[segment]),
+            end=int(curves.ends[segment]),
+            confidence=float(confidence),
+            doubt=doubt,
+        )
 
 
 @dataclass(frozen=True)
 class Findings:
-    """`measured` has a row for each of `sounds`. `unmeasured` are all in doubt."""
+    """The sounds of some segments. Adding two puts them end to end."""
 
     sounds: tuple[Sound, ...] = ()
-    parts: tuple[Measurement, ...] = ()
+    measurements: tuple[Measurement, ...] = ()
+    """Together, they have a row for each of `sounds`."""
     unmeasured: tuple[Sound, ...] = ()
+    """These are all in doubt."""
 
     def __add__(self, later: Findings) -> Findings:
         return Findings(
-            self.sounds + later.sounds, self.parts + later.parts, self.unmeasured + later.unmeasured
+            sounds=self.sounds + later.sounds,
+            measurements=self.measurements + later.measurements,
+            unmeasured=self.unmeasured + later.unmeasured,
         )
 
     @cached_property
     def measured(self) -> Measurement | None:
-        if len(self.parts) < 2:
-            return self.parts[0] if self.parts else None
-        columns = zip(*(vars(part).values() for part in self.parts), strict=True)
-        return Measurement(*map(np.concatenate, columns))
+        """All the measurements as one."""
+        return Measurement.joined(self.measurements) if self.measurements else None
 
     def judged(self, estimates: list[Estimate]) -> Iterator[tuple[Sound, Estimate]]:
-        """Given the solver's estimate for each of `sounds`: what to publish, and when."""
+        """Say what to publish, in order of time, given the solver's estimate for each sound."""
         pairs = list(zip(self.sounds, estimates, strict=True))
         pairs += [(sound, rejection(sound.doubt)) for sound in self.unmeasured]
-        for sound, estimate in sorted(pairs, key=lambda pair: pair[0].sample):
+        for sound, estimate in sorted(pairs, key=lambda pair: pair[0].time):
             if sound.doubt and estimate.fields.get("reason") not in MISFITS:
                 estimate = rejection(sound.doubt, tau=estimate.fields["tau"])
             elif estimate.kind != "rejected":

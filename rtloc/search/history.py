@@ -1,111 +1,233 @@
-"""What the leaders of the last few seconds say of the new ones."""
+"""What the hypotheses of the last few seconds say of the new ones.
+
+A true source was at the same peaks before, or has walked here from peaks nearby. An echo comes and
+goes beside its source, with which it shares only some peaks. Time is counted in steps throughout.
+"""
+
+from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
+from scipy.special import expit
 
+from gcc_phat.rows import Rows
 from rtloc.arrays import Floats
+from rtloc.search.features import Named
 from rtloc.search.layout import Layout
-from rtloc.search.lookup import likeness
-from rtloc.search.proposals import KIN, PEAK_WIDTH
+from rtloc.search.lookup import ALIKE, PEAK_WIDTH, overlap
 
-SYLLABLE, PHRASE = SPANS = (6.0, 30.0)
-"""In steps."""
+SYLLABLE, PHRASE = 6.0, 30.0
+SPANS = np.array([SYLLABLE, PHRASE], np.float32)
+"""The past fades over each of these two spans, so most features have two columns."""
+REMEMBERED = 3 * PHRASE
+LIVELY_WITHIN, LIVELY_CHANGES = 2 * PHRASE, 2
+"""More changes of place than this make a scene lively. An answer and a reply make just two."""
+
+MOST_PAIRS = 12
+"""A sample of so many pairs tells places apart as well as all of them."""
+NARROWEST_PEAK = 1.5
+"""In lags. Whole lags that differ by one still belong to the same peak."""
+DISTINCT_SHARE = 1 / 4
+"""Lags that differ by this share of the aperture belong to different places."""
 BRISK = 2.0
-"""Metres a second by which a range difference changes as someone walks."""
-DOUBTED = 0.1
-"""A leader with less belief is forgotten, and one that lacks less is clear."""
+"""The metres a second by which a range difference changes as someone walks."""
+NEARBY_SLACK, COURSE_SLACK = 1 / 2, 1 / 3
+"""Peaks count as wider by these shares of how far a walker can have come."""
 
-PAST = {
-    "here": "the belief that past runs put on the same peaks",
-    "nearby": "that on peaks from which a walker could have come",
-    "kin": "that on proposals which share only some of its peaks",
-    "elsewhere": "that on proposals which share none",
-    "sharp_here": "the belief on the same peaks in runs whose own audio showed them clearly",
-    "sharp_nearby": "that on peaks nearby but not the same: the source is on the move",
-    "sharp_kin": "that on proposals which are nearby in only some pairs: this may be their echo",
-    "sharp_course": "that on peaks which would have come here at the velocity that they had",
-}
-MOTION = {
-    "moved": "how far it is from the last clear leaders nearby",
-    "unrest": "the same for recent leaders anywhere: around a walker, echoes come and go",
-}
-FEATURES = (*(f"{name}_{span:g}" for name in PAST for span in SPANS), *MOTION)
-"""A number is a span of steps."""
-WHEN, BELIEF, SHARP, MOVED, LAGS = range(5)
+FULL_SUPPORT = 4.0
+"""A segment with this z-score of its own bears a hypothesis out. One with twice it is *clear*."""
+NEGLIGIBLE = 0.1
+"""A hypothesis with less belief is forgotten, and one that lacks less clarity is wholly clear."""
+SUM_GAIN = 3
+"""Sums of belief are scaled by this before their logarithm, so that one hypothesis shows well."""
+STANDING_PRIOR, CALM_PRIOR = 0.3, 0.5
+"""A velocity, and the unrest, start from so much weight of evidence that they are zero."""
+
+
+@dataclass(frozen=True)
+class _Record(Rows):
+    """Remembered hypotheses. Each field is (n, ...)."""
+
+    step: Floats
+    lags: Floats
+    belief: Floats
+    """The ranking network's probability, lessened where the segment itself bore it out weakly."""
+    clarity: Floats
+    """The same, but zero unless the segment itself showed the peaks clearly."""
+    velocity: Floats
+    """How fast its lags changed, in lags a step, (n, pairs)."""
+    moved: Floats
+    """Its feature `moved`."""
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """Each new hypothesis against each remembered one. Each field is (new, past, ...)."""
+
+    age: Floats
+    fading: Floats
+    """The weight of that age over each span, (..., spans). It is 0 unless the past is earlier."""
+    shift: Floats
+    """The new lags less the old ones, (..., pairs)."""
+    walk: Floats
+    """By how many lags a walker can have moved meanwhile, (..., 1)."""
+    overlap: Floats
+    walked_overlap: Floats
+    """The overlap that there would be if the source had walked as far as it can."""
 
 
 class History:
-    """Remembers the leaders' lags and how much the ranking model believed them."""
+    """Remembers the hypotheses' lags, and how much the ranking network believed them."""
 
     def __init__(self, layout: Layout) -> None:
-        # A sample of the pairs tells places apart as well as all of them.
-        self._pairs = slice(None, None, -(-len(layout.pairs) // 12))
-        self._past = np.zeros((0, LAGS + len(layout.pairs[self._pairs])))
-        """A row for each leader: WHEN, BELIEF, SHARP, MOVED, and its LAGS."""
-        self._velocities = self._past[:, LAGS:].astype(np.float32)
-        """Of those lags, for each step."""
-        self._step = layout.plan.step
-        aperture = layout.solver.geometry.aperture
-        self._width = min(PEAK_WIDTH, max(aperture / layout.lag / 4, 1.5))
+        self._pairs = slice(None, None, ceil(len(layout.pairs) / MOST_PAIRS))
+        self._samples_per_step = layout.plan.step
+        distinct = DISTINCT_SHARE * layout.aperture
+        self._peak_width = min(PEAK_WIDTH, max(distinct, NARROWEST_PEAK))
+
         # At a metre from a small array, a walker changes its lags by only a part of a stride.
-        self._pace = BRISK * min(aperture, 1) * self._step / layout.plan.rate / layout.lag
-        # After a longer pause, a walker cannot be told from someone else.
-        self.longest_walk = min(aperture / layout.lag / 4, 2 * SYLLABLE * self._pace)
+        metres_a_second = BRISK * min(layout.solver.geometry.aperture, 1)
+        self._pace = metres_a_second * layout.plan.step / layout.plan.rate / layout.lag
+        """In lags a step."""
+        self.longest_walk = min(distinct, 2 * SYLLABLE * self._pace)
+        """In lags. After a longer walk in silence, a talker cannot be told from someone else."""
+
+        nothing = np.zeros(0, np.float32)
+        self._past = self._record(nothing, np.zeros((0, len(layout.pairs))), nothing, nothing)
+
+    def recall(self, times: Floats, lags: Floats, logits: Floats, support: Floats) -> Named:
+        """Remember new hypotheses, and give the features that the past lends to each.
+
+        They come in order of their `times` (n,), in samples, with their `lags` (n, pairs), the
+        ranking network's `logits` (n,), and the `support` (n,) of their own segments.
+        """
+        new = self._record(times, lags, logits, support)
+        is_kept = new.belief > NEGLIGIBLE
+        # The earlier of the new hypotheses are the past of the later ones.
+        past = _Record.joined([self._past, new[is_kept]])
+        comparison = self._compare(new, past)
+
+        trail = _nearly_all(comparison.walked_overlap) * past.clarity * comparison.fading[..., 0]
+        velocity = _velocity(comparison, trail)
+        new = replace(new, velocity=velocity, moved=_distance_moved(comparison, trail))
+        past = _Record.joined([self._past, new[is_kept]])
+
+        self._past = past[past.step >= new.step.max(initial=0) - REMEMBERED]
+        return {
+            **_belief_features(comparison, past),
+            **self._clarity_features(comparison, past),
+            "moved": new.moved,
+            "unrest": _unrest(comparison, past),
+        }
 
     def is_lively(self, sample: float) -> bool:
-        """Whether clear leaders lately kept changing place: one walks, or several take turns."""
-        recent = self._past[self._past[:, WHEN] > sample / self._step - 2 * PHRASE]
-        moves = np.diff(recent[recent[:, SHARP] > 1 - DOUBTED, LAGS:], axis=0)
-        # An answer and a reply make two changes.
-        return bool(np.count_nonzero(likeness(moves, self._width) < 1 - KIN) > 2)
+        """Tell whether clear sources kept changing place: one walks, or several take turns."""
+        past = self._past
+        is_recent = past.step > sample / self._samples_per_step - LIVELY_WITHIN
+        clear = past[is_recent & (past.clarity > 1 - NEGLIGIBLE)]
+        has_changed = overlap(np.diff(clear.lags, axis=0), self._peak_width) < ALIKE
+        return bool(np.count_nonzero(has_changed) > LIVELY_CHANGES)
 
-    def recall(self, times: Floats, lags: Floats, logits: Floats, support: Floats) -> Floats:
-        """Add leaders in order of their `times`, in samples, and give their features."""
-        when, lags = times / self._step, lags[:, self._pairs]
-        beliefs = np.minimum(np.maximum(support[:, None] / 4 - [0, 1], 0), 1)
-        beliefs /= 1 + np.exp(-logits[:, None])
-        is_kept = beliefs[:, 0] > DOUBTED
-        new = np.concatenate([when[:, None], beliefs, 0 * when[:, None], lags], 1)[is_kept]
-        past = np.concatenate([self._past, new])
-        age = (when[:, None] - past[:, WHEN]).astype(np.float32)
-        weight = np.exp(-abs(age[..., None]) / np.array(SPANS, np.float32))
-        weight *= ((age > 0) & (age <= 3 * PHRASE))[..., None]
+    def _record(self, times: Floats, lags: Floats, logits: Floats, support: Floats) -> _Record:
+        """Note new hypotheses, with their motion still unknown."""
+        lags = lags[:, self._pairs].astype(np.float32)
+        probability = expit(logits)
+        borne_out = support / FULL_SUPPORT
+        return _Record(
+            step=times / self._samples_per_step,
+            lags=lags,
+            belief=probability * borne_out.clip(0, 1),
+            clarity=probability * (borne_out - 1).clip(0, 1),
+            velocity=np.zeros_like(lags),
+            moved=np.zeros_like(probability),
+        )
 
-        shifts = lags[:, None] - past[:, LAGS:].astype(np.float32)
-        gaps = abs(shifts)
+    def _compare(self, new: _Record, past: _Record) -> _Comparison:
+        age = (new.step[:, None] - past.step).astype(np.float32)
+        counted_age = np.where((age > 0) & (age <= REMEMBERED), age, np.inf)
+        shift = new.lags[:, None] - past.lags
         walk = np.minimum(self._pace * abs(age), self.longest_walk)[..., None]
-        alike = likeness(gaps, self._width)
-        walked = likeness(np.maximum(gaps - walk, 0), self._width + walk / 2)
-        here, nearby = alike**4, walked**4
-        kin, walking_kin = (6.75 * share * (1 - share) ** 2 for share in (alike, walked))
-        sharp = past[:, SHARP, None].astype(np.float32) * weight
-        trail = nearby * sharp[..., 0]
-        velocities = np.concatenate([self._velocities, _slopes(shifts, age, trail)[is_kept]])
-        course = likeness(shifts - velocities * age[..., None], self._width + walk / 3) ** 4
-        believed = np.array([here, nearby, kin, (1 - alike) ** 4]) * past[:, BELIEF]
-        clear = np.array([here, nearby - here, walking_kin, course]) * past[:, SHARP]
-        sums = np.log1p(3 * np.concatenate([believed, clear]).swapaxes(0, 1) @ weight)
+        beyond_walk = np.maximum(abs(shift) - walk, 0)
+        return _Comparison(
+            age=age,
+            fading=np.exp(-counted_age[..., None] / SPANS),
+            shift=shift,
+            walk=walk,
+            overlap=overlap(shift, self._peak_width),
+            walked_overlap=overlap(beyond_walk, self._peak_width + NEARBY_SLACK * walk),
+        )
 
-        moved = _moved(gaps.max(-1, initial=0), trail)
-        past[len(self._past) :, MOVED] = moved[is_kept]
-        unrest = sharp[..., 1] @ past[:, MOVED] / (sharp[..., 1].sum(1) + 0.5)
+    def _clarity_features(self, comparison: _Comparison, past: _Record) -> Named:
+        """Sum the clear past by how it lies to each new hypothesis."""
+        here = _nearly_all(comparison.overlap)
+        off_course = comparison.shift - past.velocity * comparison.age[..., None]
+        course_overlap = overlap(off_course, self._peak_width + COURSE_SLACK * comparison.walk)
+        relations = {
+            "clear_here": here,
+            # The source is on the move.
+            "clear_nearby": _nearly_all(comparison.walked_overlap) - here,
+            # This may be the echo of a source that walks.
+            "clear_related": _only_some(comparison.walked_overlap),
+            # The source would have come here at the velocity that it had.
+            "clear_on_course": _nearly_all(course_overlap),
+        }
+        return _summed(relations, past.clarity, comparison)
 
-        recent = past[:, WHEN] >= when.max(initial=0) - 3 * PHRASE
-        self._past, self._velocities = past[recent], velocities[recent]
-        columns = sums.reshape(len(lags), len(PAST) * len(SPANS)), moved[:, None], unrest[:, None]
-        return np.concatenate(columns, 1, dtype=np.float32)
+
+def _belief_features(comparison: _Comparison, past: _Record) -> Named:
+    """Sum all the past by how it lies to each new hypothesis."""
+    relations = {
+        "past_here": _nearly_all(comparison.overlap),
+        "past_nearby": _nearly_all(comparison.walked_overlap),
+        "past_related": _only_some(comparison.overlap),
+        "past_elsewhere": _nearly_all(1 - comparison.overlap),
+    }
+    return _summed(relations, past.belief, comparison)
 
 
-def _slopes(shifts: Floats, age: Floats, trail: Floats) -> Floats:
-    """Of the lines through the new leaders and their trails. Without a trail, they are 0."""
-    lever = trail * age
-    lever /= np.vecdot(lever, age)[:, None] + 3 * DOUBTED
-    slopes: Floats = (lever[:, None] @ shifts)[:, 0]
+def _summed(relations: Named, weights: Floats, comparison: _Comparison) -> Named:
+    """Add up the fading `weights` (past,) under each relation (new, past), to (new, spans)."""
+    faded = weights[:, None] * comparison.fading
+    sums = np.stack(list(relations.values()), axis=1) @ faded
+    features = np.log1p(SUM_GAIN * sums)
+    return {name: features[:, index] for index, name in enumerate(relations)}
+
+
+def _nearly_all(share: Floats) -> Floats:
+    """Weigh a share of the pairs so that only one close to 1 counts: a half gives 6%."""
+    squared = share * share
+    return squared * squared
+
+
+def _only_some(share: Floats) -> Floats:
+    """Weigh a share of the pairs so that a third counts fully, and none or all count nothing."""
+    at_a_third = 1 / 3 * (2 / 3) ** 2
+    return share * (1 - share) ** 2 / at_a_third
+
+
+def _velocity(comparison: _Comparison, trail: Floats) -> Floats:
+    """Fit a line through each new hypothesis and its `trail` (new, past), and give the slopes."""
+    leverage = trail * comparison.age
+    leverage /= np.vecdot(leverage, comparison.age)[:, None] + STANDING_PRIOR
+    slopes: Floats = (leverage[:, None] @ comparison.shift)[:, 0]
     return slopes
 
 
-def _moved(distance: Floats, trail: Floats) -> Floats:
-    """The closest count most: someone who stands has been at the very same peaks before."""
-    closest = trail / (1 + distance) ** 2
-    moved = np.log1p(np.vecdot(closest, distance) / (closest.sum(1) + 1e-9))
-    fading: Floats = moved * np.minimum(trail.sum(1) / DOUBTED, 1)
-    return fading
+def _distance_moved(comparison: _Comparison, trail: Floats) -> Floats:
+    """Say how far each new hypothesis is from its `trail`, or 0 if it has none.
+
+    The closest of the trail count most, since someone who stands was at the very same peaks before.
+    """
+    distance = abs(comparison.shift).max(axis=-1, initial=0)
+    weight = trail / (1 + distance) ** 2
+    mean_distance = np.vecdot(weight, distance) / (weight.sum(axis=1) + 1e-9)
+    trail_strength = np.minimum(trail.sum(axis=1) / NEGLIGIBLE, 1)
+    moved: Floats = np.log1p(mean_distance) * trail_strength
+    return moved
+
+
+def _unrest(comparison: _Comparison, past: _Record) -> Floats:
+    """Average `moved` over the last phrase, anywhere. Around a walker, echoes come and go."""
+    weight = past.clarity * comparison.fading[..., -1]
+    unrest: Floats = weight @ past.moved / (weight.sum(axis=1) + CALM_PRIOR)
+    return unrest

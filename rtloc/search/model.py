@@ -9,24 +9,41 @@ import numpy as np
 
 from rtloc.arrays import Floats
 from rtloc.errors import RtlocError
-from rtloc.search import delays, echoes, evidence, leaders
+from rtloc.search.features import Features
 
 WEIGHTS = Path(__file__).with_name("weights.json")
-FEATURES = [*evidence.FEATURES, *leaders.FEATURES, *delays.FEATURES, *echoes.DISTANT]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One affine step of a network."""
+
+    weights: Floats
+    """They are (inputs, outputs)."""
+    bias: Floats
+
+    def __call__(self, inputs: Floats) -> Floats:
+        outputs: Floats = inputs @ self.weights + self.bias
+        return outputs
 
 
 @dataclass(frozen=True)
 class Network:
-    """A perceptron with rectified hidden layers. A layer's last row is its bias."""
+    """A perceptron with rectified hidden layers."""
 
-    layers: list[Floats]
+    features: dict[str, int]
+    """The names and widths of the features that it was fitted to, in order."""
+    layers: list[Layer]
 
-    def __call__(self, features: Floats) -> Floats:
+    def __call__(self, features: Features) -> Floats:
+        """Give the outputs, (..., outputs), for each row of `features`."""
+        if list(features.widths.items()) != list(self.features.items()):
+            raise RtlocError(f"{WEIGHTS.name} was fitted to other features; run `make train`")
         *hidden, last = self.layers
+        values = features.values
         for layer in hidden:
-            features = np.maximum(features @ layer[:-1] + layer[-1], 0)
-        outputs: Floats = features @ last[:-1] + last[-1]
-        return outputs
+            values = np.maximum(layer(values), 0)
+        return last(values)
 
 
 @dataclass(frozen=True)
@@ -34,18 +51,20 @@ class Model:
     """The first network sees the evidence, and the others also the history and the exact peaks."""
 
     ranking: Network
-    """The log-odds that a proposal's arrivals are those of a direct sound."""
+    """It gives the log-odds that a proposal's arrivals are those of a direct sound."""
     confidence: Network
-    """The log-odds that a leader is a direct sound, and not that of a likelier leader."""
+    """It gives the log-odds that a hypothesis is a direct sound that no likelier one has."""
     precision: Network
-    """The logarithm of an arrival's RMS error in lags, if it is read from each memory."""
+    """It gives the logarithm of an arrival's RMS error in lags, if read from each smoothing."""
 
 
 @cache
 def load_model(path: Path = WEIGHTS) -> Model:
-    stored = json.loads(path.read_text("utf-8"))
-    if stored.pop("features") != FEATURES:
-        raise RtlocError(f"{path.name} was fitted to other features; run `make train`")
-    return Model(
-        **{name: Network([np.array(a, np.float32) for a in net]) for name, net in stored.items()}
-    )
+    networks = {}
+    for name, stored in json.loads(path.read_text("utf-8")).items():
+        layers = [
+            Layer(np.array(layer["weights"], np.float32), np.array(layer["bias"], np.float32))
+            for layer in stored["layers"]
+        ]
+        networks[name] = Network(stored["features"], layers)
+    return Model(**networks)

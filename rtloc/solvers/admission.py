@@ -1,54 +1,65 @@
-"""Which candidates count: those that pass the gate, lie in the region, and differ."""
+"""Says which solutions count: those that lie in the region, and that differ from each other."""
 
 import numpy as np
 
-from rtloc.arrays import Mask, inverse, principal_axes, quadratic_form
+from rtloc.arrays import OFF_ZERO, Mask, inverse, principal_axes, quadratic_form
 from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
 from rtloc.solvers.refine import moved
 from rtloc.solvers.solutions import Solutions
 
 REACH_SIGMAS = 2.0
-"""How far a source may be from its candidate, for the region's sake and for merging."""
+"""A source may be so many deviations from its solution, for the region's sake and for merging."""
 
 
 def in_region(found: Solutions, geometry: Geometry, region: Region) -> Mask:
-    """Inside; or, without a range, in a direction where the region reaches far enough out."""
-    inside = region.contains(found.x)
+    """Mark the solutions inside. One without a range needs only the region to lie that way."""
+    is_inside = region.contains(found.x)
     if found.ranged.all():
-        return inside
-    distance = abs(found.x) + 1e-100
+        return is_inside
+    distance = abs(found.x) + OFF_ZERO
     outward = found.x / distance
     sigma = np.sqrt(quadratic_form(found.cov, outward))
-    # A plane wave has no covariance: any range fits it.
+    # Far out, the error is Gaussian in 1/range. A plane wave has NaN here, and fits any range.
     nearest = np.fmax(distance / (1 + REACH_SIGMAS * sigma / distance), 0)
-    reachable = (region.reach(outward) > nearest) & (distance > geometry.aperture)
-    either: Mask = inside | (reachable & ~found.ranged)
+    is_reachable = (region.reach(outward) > nearest) & (distance > geometry.aperture)
+    either: Mask = is_inside | (is_reachable & ~found.ranged)
     return either
 
 
 def touches_region(found: Solutions, geometry: Geometry, region: Region) -> Mask:
-    """Whether an end of the ellipse is inside: such a twin may still be the truth."""
+    """Mark the solutions with an end of their ellipse inside. Such a twin may be the truth."""
     variance, _, axis = principal_axes(found.cov)
-    step = (REACH_SIGMAS * np.sqrt(variance) * axis)[..., None] * np.array([1, -1])
-    touches: Mask = np.any(region.contains(moved(geometry, found.x[..., None], step)), -1)
+    half_axis = REACH_SIGMAS * np.sqrt(variance) * axis
+    ends = moved(geometry, found.x[..., None], np.stack([half_axis, -half_axis], axis=-1))
+    touches: Mask = np.any(region.contains(ends), axis=-1)
     return touches & found.ranged
 
 
 def distinct(found: Solutions, counted: Mask) -> Mask:
-    """`counted` without the candidates that repeat an earlier one."""
-    gap = found.x[:, :, None] - found.x[:, None]
-    holds = quadratic_form(inverse(found.cov)[:, :, None], gap) < REACH_SIGMAS**2
-    z_variance = found.z_variance[:, :, None] + found.z_variance[:, None]
-    holds &= (found.z[:, :, None] - found.z[:, None]) ** 2 <= REACH_SIGMAS**2 * z_variance
-    turn = np.angle(found.x[:, :, None] * found.x[:, None].conjugate())
-    variance = found.bearing_variance[:, :, None] + found.bearing_variance[:, None]
-    unranged = ~found.ranged[:, :, None] & ~found.ranged[:, None]
-    # A candidate's own ellipse shrinks towards a microphone, so the earlier one's decides.
-    same = np.where(
-        unranged, turn**2 < REACH_SIGMAS**2 * variance, holds & found.ranged[:, :, None]
+    """Take those out of `counted` (n, K) that repeat an earlier solution."""
+    earlier, later = found[:, :, None], found[:, None]
+    is_same = np.where(
+        earlier.ranged,
+        _is_same_place(earlier, later),
+        ~later.ranged & _is_same_bearing(earlier, later),
     )
     kept = counted.copy()
-    for later in range(1, kept.shape[1]):
-        kept[:, later] &= ~(same[:, :later, later] & kept[:, :later]).any(1)
+    for index in range(1, kept.shape[1]):
+        repeats = is_same[:, :index, index] & kept[:, :index]
+        kept[:, index] &= ~repeats.any(axis=1)
     return kept
+
+
+def _is_same_place(earlier: Solutions, later: Solutions) -> Mask:
+    """An ellipse shrinks towards a microphone, so that of the earlier solution alone decides."""
+    in_ellipse = quadratic_form(inverse(earlier.cov), earlier.x - later.x) < REACH_SIGMAS**2
+    z_variance = earlier.z_variance + later.z_variance
+    is_same: Mask = in_ellipse & ((earlier.z - later.z) ** 2 <= REACH_SIGMAS**2 * z_variance)
+    return is_same
+
+
+def _is_same_bearing(earlier: Solutions, later: Solutions) -> Mask:
+    turn = np.angle(earlier.x * later.x.conjugate())
+    is_same: Mask = turn**2 < REACH_SIGMAS**2 * (earlier.bearing_variance + later.bearing_variance)
+    return is_same

@@ -82,35 +82,41 @@ def locate(
 
 
 def locations_of(solver: Solver, measured: Measurement) -> Locations:
+    """Solve n measurements, and give the answers in the user's axes and in degrees."""
     fixes = solver.locate(measured)
-    found, rows = fixes.solutions, np.arange(len(fixes.outcome))
-    placed, accepted = fixes.outcome == POSITION, fixes.outcome <= BEARING
-    ambiguous = fixes.counted.sum(1) > 1
-    second = rows, (fixes.counted.cumsum(1) > 1).argmax(1)
-    xy = as_xy(found.x + solver.geometry.origin)
+    best = fixes.solutions[:, 0]
+    second_counted = (fixes.counted.cumsum(axis=1) > 1).argmax(axis=1)
+    second = fixes.solutions[np.arange(len(best)), second_counted]
 
-    z = found.z + solver.geometry.plane
-    aimed = (fixes.outcome == BEARING) & (found.elevation_variance[:, 0] < VAGUEST_ELEVATION**2)
-
-    def where(exists: Mask, values: Floats) -> Floats:
-        return np.where(exists.reshape(-1, *[1] * (values.ndim - 1)), values, np.nan)
-
+    is_placed = fixes.outcome == POSITION
+    is_accepted = fixes.outcome <= BEARING
+    has_elevation = (fixes.outcome == BEARING) & (best.elevation_variance < VAGUEST_ELEVATION**2)
+    is_ambiguous = fixes.counted.sum(axis=1) > 1
+    has_second_place = is_ambiguous & second.ranged
+    origin, plane = solver.geometry.origin, solver.geometry.plane
     return Locations(
         outcome=np.array(OUTCOMES, object)[fixes.outcome],
-        xy=where(placed, xy[:, 0]),
-        cov=where(placed, found.cov[:, 0]),
-        bias=where(placed, as_xy(found.bias[:, 0])),
-        trusted=placed & found.trusted[:, 0],
-        bearing=where(accepted, bearing_of(found.x[:, 0])),
-        bearing_std=where(accepted, np.degrees(np.sqrt(abs(found.bearing_variance[:, 0])))),
-        chi2=found.chi2[:, 0],
-        ambiguous=ambiguous,
-        alternative_xy=where(ambiguous & found.ranged[second], xy[second]),
-        alternative_bearing=where(ambiguous, bearing_of(found.x[second])),
+        xy=_only(is_placed, as_xy(best.x + origin)),
+        cov=_only(is_placed, best.cov),
+        bias=_only(is_placed, as_xy(best.bias)),
+        trusted=is_placed & best.trusted,
+        bearing=_only(is_accepted, bearing_of(best.x)),
+        bearing_std=_only(is_accepted, np.degrees(np.sqrt(abs(best.bearing_variance)))),
+        chi2=best.chi2,
+        ambiguous=is_ambiguous,
+        alternative_xy=_only(has_second_place, as_xy(second.x + origin)),
+        alternative_bearing=_only(is_ambiguous, bearing_of(second.x)),
         used=fixes.used,
-        z=where(placed, z[:, 0]),
-        z_std=where(placed, np.sqrt(found.z_variance[:, 0])),
-        alternative_z=where(ambiguous & found.ranged[second], z[second]),
-        elevation=where(aimed, np.degrees(found.elevation[:, 0])),
-        elevation_std=where(aimed, np.degrees(np.sqrt(found.elevation_variance[:, 0]))),
+        z=_only(is_placed, best.z + plane),
+        z_std=_only(is_placed, np.sqrt(best.z_variance)),
+        alternative_z=_only(has_second_place, second.z + plane),
+        elevation=_only(has_elevation, np.degrees(best.elevation)),
+        elevation_std=_only(has_elevation, np.degrees(np.sqrt(best.elevation_variance))),
     )
+
+
+def _only(exists: Mask, values: Floats) -> Floats:
+    """Put NaN in the rows of `values` (n, ...) that do not exist."""
+    known = np.array(values, float)
+    known[~exists] = np.nan
+    return known

@@ -1,161 +1,225 @@
-"""Arrays too small for range: the direction of a plane wave, whatever its elevation."""
+"""Gives the direction of a plane wave, whatever its elevation, for arrays too small for range.
 
-from collections.abc import Callable
+Range i is -u·m_i plus a constant, where m_i is microphone i, and u is the part of the unit vector
+towards the source that the array can see. A source off the array's plane shortens u and leaves its
+direction alone, so only |u| > 1 is a misfit.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from rtloc.arrays import Floats, Indices, Mask, Points, as_points, as_xy, inverse, quadratic_form
-from rtloc.geometry.measurement import weight_of
+from rtloc.arrays import OFF_ZERO, Floats, Mask, Points, as_points, as_xy, inverse, quadratic_form
+from rtloc.geometry.measurement import Measurement, weight_of
 from rtloc.geometry.microphones import Geometry
-from rtloc.solvers.solutions import UNIFORM_BEARING_VARIANCE, Solutions
+from rtloc.solvers.consensus import IN_PLANE, Gate, quorum_of
+from rtloc.solvers.solutions import NO_MODEL, UNIFORM_BEARING_VARIANCE, Solutions
 
 TYPICAL_RANGE = 1.0
-"""Metres. The wavefront's curvature at this range counts as error, since the range is unknown."""
+"""In metres. The wavefront's curvature at this range counts as error, as the range is unknown."""
 THIN = 0.05
-"""An array narrower than this share of its length counts as a line."""
+"""An array narrower than this share of its length is a line, and one that is lower is level."""
 LINE_SHORTENING = 0.1
 """A line cannot tell elevation from bearing. Sources 25° off its plane shorten delays by this."""
-ELEVATIONS = np.radians(np.arange(-89.75, 90, 0.5))
+ELEVATION_STEP = np.radians(0.5)
+ELEVATIONS = np.arange(-np.pi / 2 + ELEVATION_STEP / 2, np.pi / 2, ELEVATION_STEP)
+SAME_HEIGHT = 1e-9
+"""In metres."""
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The least-squares u of n measurements."""
+
+    u: Floats
+    cov: Floats
+    noise_cov: Floats
+    chi2: Floats
+    used: Mask
+
+
+@dataclass(frozen=True)
+class _Bearings:
+    """What a fit says of the bearing."""
+
+    headings: Points
+    """Unit vectors, (n, 1); or (n, 2) for a line, which cannot tell its two sides apart."""
+    excess_chi2: Floats
+    """The misfit of a u that is longer than 1. This and the fields below are (n,)."""
+    variance: Floats
+    noise: Floats
+    """The part of that variance which differs from one measurement to the next."""
 
 
 class PlaneWave:
-    """Range i is -u·m_i plus a constant, where u is the horizontal part of a unit vector.
-
-    A source above the array shortens u and leaves its direction alone, so only |u| > 1 is a misfit.
-    """
+    """Fits directions for one array."""
 
     def __init__(self, geometry: Geometry) -> None:
         self._geometry = geometry
         xy = as_xy(geometry.points)
-        _, (length, width), axes = np.linalg.svd(xy, full_matrices=False)
-        self._is_line = width < THIN * length
-        self._axis = complex(*axes[0])
-        across, rise = xy @ axes[1], geometry.lifts - geometry.lifts.mean()
-        self._design = -xy @ axes[:1].T if self._is_line else -xy
+        _, (length, width), (long_axis, short_axis) = np.linalg.svd(xy, full_matrices=False)
+        self._is_line = bool(width < THIN * length)
+        self._long_axis = complex(*long_axis)
+        self._rise = geometry.lifts - geometry.lifts.mean()
+        seen = xy @ long_axis[:, None] if self._is_line else xy
+
         # Heights that follow the plan, as on a tilted board, mimic a horizontal direction.
-        upright = rise - self._design @ np.linalg.lstsq(self._design, rise)[0]
-        self._is_level = bool(np.linalg.norm(upright) < THIN * length)
+        tilt, *_ = np.linalg.lstsq(seen, self._rise)
+        self._is_level = bool(np.linalg.norm(self._rise - seen @ tilt) < THIN * length)
         self._is_upright = self._is_line and not self._is_level
-        self._rise = rise
+        """Whether the microphones lie in an upright plane, so that u has an upward part."""
+
+        # The array's extent along the axes that u leaves out adds an error of unknown sign.
+        unseen = [xy @ short_axis] if self._is_line else []
         if self._is_upright:
-            self._design = np.column_stack([self._design, -rise])
-        unknown = [rise * (not self._is_upright), across * self._is_line]
-        curvature = abs(geometry.points) ** 2 / (4 * TYPICAL_RANGE)
-        self._slack = sum(np.outer(part, part) for part in unknown) + np.diag(curvature**2)
-        self._curvature = np.diag(curvature**2)
+            seen = np.column_stack([seen, self._rise])
+        else:
+            unseen.append(self._rise)
+        self._design = -seen
+        self._curvature_cov = np.diag((abs(geometry.points) ** 2 / (4 * TYPICAL_RANGE)) ** 2)
+        self._unseen_cov = sum(np.outer(extent, extent) for extent in unseen)
+        self._elevations = self._possible_elevations()
 
-        low, high = np.array([-1, 1]) * geometry.half_range - geometry.lifts.mean()
-        below = high < -1e-9 or (low < 0 and high < 1e-9 and geometry.half_range > 0)
-        one_side = ELEVATIONS[ELEVATIONS < 0] if below else ELEVATIONS[ELEVATIONS > 0]
-        self._elevations = angles = one_side if self._is_level else ELEVATIONS
-        self._misfit = np.array([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
+    def fit(self, measured: Measurement, cov: Floats, gate: Gate) -> tuple[Solutions, Mask]:
+        """Give one direction (n, 1), or a line's two (n, 2), and the microphones used."""
+        cov = cov + self._curvature_cov
+        fit = self._fit_agreeing(measured, cov + self._unseen_cov, gate)
+        if not self._is_line:
+            bearings = _bearings_of_plane(fit)
+        elif self._is_upright:
+            bearings = _bearings_of_upright_plane(fit, self._long_axis)
+        else:
+            bearings = _bearings_of_line(fit, self._long_axis)
+        elevation, variance = self._elevation(bearings.headings[:, 0], measured, cov, fit.used)
+        return _solutions(fit, bearings, elevation, variance, self._geometry.far), fit.used
 
-    def fit(
-        self,
-        ranges: Floats,
-        cov: Floats,
-        noise: Floats,
-        heard: Mask,
-        critical: Callable[[Indices], Floats],
-    ) -> tuple[Solutions, Mask]:
-        """One direction (n, 1), or a line's two (n, 2), and the microphones that they rest on."""
-        used, exact, cov = heard.copy(), cov + self._curvature, cov + self._slack
-        quorum = np.maximum((heard.sum(1) + 1) // 2, 4)
+    def _possible_elevations(self) -> Floats:
+        """A level array cannot tell up from down. It looks up, unless the heights are below it."""
+        if not self._is_level:
+            return ELEVATIONS
+        half_range = self._geometry.half_range
+        top = half_range - self._geometry.lifts.mean()
+        looks_down = top < SAME_HEIGHT if half_range else top < -SAME_HEIGHT
+        side: Floats = ELEVATIONS[ELEVATIONS < 0] if looks_down else ELEVATIONS[ELEVATIONS > 0]
+        return side
+
+    def _fit_agreeing(self, measured: Measurement, cov: Floats, gate: Gate) -> _Fit:
+        """Fit u, and leave out the worst microphone for as long as the gate fails."""
+        design, used = self._design, measured.heard.copy()
+        quorum = quorum_of(used, IN_PLANE)
         while True:
             weight = weight_of(cov, used)
-            weighted = weight @ self._design
-            information = self._design.T @ weighted
-            u_cov = 1 / information if information.shape[-1] == 1 else inverse(information)
-            back = u_cov @ weighted.mT
-            u = back @ ranges[:, :, None]
-            residual = ranges[:, :, None] - self._design @ u
-            pull = weight @ residual
-            chi2 = abs(residual.mT @ pull)[:, 0, 0]
-            again = (chi2 >= critical(used.sum(1) - 3)) & (used.sum(1) > quorum)
-            if not again.any():
-                break
-            blame = pull[:, :, 0] ** 2 / (weight - weighted @ back).diagonal(0, 1, 2)
-            used[again, np.where(used, blame, -1)[again].argmax(1)] = False
-        read = self._along_line if self._is_line else self._in_plane
-        heading, excess, variance, own = read(u[:, :, 0], u_cov, back @ noise @ back.mT)
-        elevation = self._elevation(heading[:, 0], ranges, exact, used)
-        return self._solutions(heading, chi2 + excess, used, variance, own, *elevation), used
+            weighted = weight @ design
+            information = design.T @ weighted
+            u_cov = 1 / information if design.shape[1] == 1 else inverse(information)
+            estimator = u_cov @ weighted.mT
+            u = np.vecdot(estimator, measured.ranges[:, None])
+            residual = measured.ranges - u @ design.T
+            pull = np.vecdot(weight, residual[:, None])
+            chi2 = abs(np.vecdot(residual, pull))
+
+            count = used.sum(axis=1)
+            goes_on = (chi2 >= gate(count - IN_PLANE)) & (count > quorum)
+            if not goes_on.any():
+                return _Fit(u, u_cov, estimator @ measured.noise @ estimator.mT, chi2, used)
+            fall_without = pull**2 / np.linalg.diagonal(weight - weighted @ estimator)
+            worst = np.where(used, fall_without, -1).argmax(axis=1)
+            used[goes_on, worst[goes_on]] = False
 
     def _elevation(
-        self, heading: Points, ranges: Floats, cov: Floats, used: Mask
+        self, heading: Points, measured: Measurement, cov: Floats, used: Mask
     ) -> tuple[Floats, Floats]:
-        """The mean and variance of the elevation's likelihood along each bearing, (n,)."""
+        """Give the mean and the variance of the elevation's likelihood along each heading, (n,)."""
         if self._is_line and self._is_level:
-            return np.full(len(ranges), np.nan), np.full(len(ranges), np.nan)
+            unknown = np.full(len(heading), np.nan)
+            return unknown, unknown
         turned = self._geometry.points * heading.conjugate()[:, None]
-        # An error of the bearing moves the ranges sideways; it must not pass for elevation.
-        weight = weight_of(cov + turned.imag[:, :, None] * turned.imag[:, None], used)
-        terms = np.array([ranges, turned.real, self._rise + 0 * ranges]).swapaxes(0, 1)
-        angles, misfit = self._elevations, self._misfit
-        chi2 = ((terms @ weight @ terms.mT @ misfit) * misfit).sum(1)
-        likelihood = np.exp((chi2.min(1, keepdims=True) - chi2) / 2) * misfit[1]
-        likelihood /= likelihood.sum(1, keepdims=True)
+        ahead, aside = turned.real, turned.imag
+        # An error of the bearing moves the ranges sideways, and must not pass for elevation.
+        weight = weight_of(cov + aside[:, :, None] * aside[:, None], used)
+
+        # The residual is ranges + ahead · cos + rise · sin, so χ² is quadratic in (1, cos, sin).
+        angles = self._elevations
+        terms = np.stack(np.broadcast_arrays(measured.ranges, ahead, self._rise), axis=1)
+        factors = np.array([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
+        chi2 = (terms @ weight @ terms.mT @ factors * factors).sum(axis=1)
+        # The cosine is the prior, as a sphere has more directions near its equator.
+        likelihood = np.exp((chi2.min(axis=1, keepdims=True) - chi2) / 2) * np.cos(angles)
+        likelihood /= likelihood.sum(axis=1, keepdims=True)
         mean = likelihood @ angles
-        return mean, abs(likelihood @ angles**2 - mean**2) + (angles[1] - angles[0]) ** 2 / 12
+        return mean, abs(likelihood @ angles**2 - mean**2) + ELEVATION_STEP**2 / 12
 
-    def _in_plane(
-        self, u: Floats, u_cov: Floats, u_noise: Floats
-    ) -> tuple[Points, Floats, Floats, Floats]:
-        vector = as_points(u) + 1e-100
-        length = abs(vector)
-        heading = vector / length
-        excess = np.maximum(length - 1, 0) ** 2 / quadratic_form(u_cov, heading)
-        across = 1j * heading / length
-        variances = quadratic_form(u_cov, across), quadratic_form(u_noise, across)
-        return heading[:, None], excess, *variances
 
-    def _along_line(
-        self, u: Floats, u_cov: Floats, u_noise: Floats
-    ) -> tuple[Points, Floats, Floats, Floats]:
-        if self._is_upright:
-            length = np.linalg.norm(u, axis=1) + 1e-100
-            excess = np.maximum(length - 1, 0) ** 2 / quadratic_form(u_cov, as_points(u) / length)
-            level = np.sqrt(np.maximum(1 - u[:, 1] ** 2, u_cov[:, 1, 1]))
-            cosine = np.clip(u[:, 0] / level, -1, 1)
-            slope = (1 + 1j * cosine * u[:, 1] / level) / level
-            total, own = quadratic_form(u_cov, slope), quadratic_form(u_noise, slope)
-        else:
-            excess = np.maximum(abs(u[:, 0]) - 1, 0) ** 2 / u_cov[:, 0, 0]
-            cosine = np.clip(u[:, 0], -1, 1)
-            total, own = u_cov[:, 0, 0] + (LINE_SHORTENING * cosine) ** 2, u_noise[:, 0, 0]
-        sine = np.sqrt(1 - cosine**2)
-        heading = (cosine[:, None] + sine[:, None] * np.array([1j, -1j])) * self._axis
-        # The second term of each divisor keeps the angle's variance finite at the line's ends.
-        return heading, excess, total / (sine**2 + total**0.5), own / (sine**2 + total**0.5)
+def _too_long_chi2(u: Points, cov: Floats) -> Floats:
+    chi2: Floats = np.maximum(abs(u) - 1, 0) ** 2 / quadratic_form(cov, u / abs(u))
+    return chi2
 
-    def _solutions(
-        self,
-        heading: Points,
-        chi2: Floats,
-        used: Mask,
-        variance: Floats,
-        own: Floats,
-        elevation: Floats,
-        elevation_variance: Floats,
-    ) -> Solutions:
-        never, each = np.zeros(heading.shape, bool), np.ones(heading.shape)
-        no_cov = np.full((*heading.shape, 2, 2), np.nan)
-        return Solutions(
-            x=heading * self._geometry.far,
-            z=0 * each,
-            chi2=chi2[:, None] * each,
-            freedom=np.full(heading.shape, used.sum(1, keepdims=True) - 3),
-            model=np.full(heading.shape, -1),
-            finite=never,
-            ranged=never,
-            cov=no_cov,
-            noise_cov=no_cov,
-            z_variance=0 * each,
-            z_noise=0 * each,
-            bias=0 * heading,
-            trusted=never,
-            bearing_variance=np.fmin(variance, UNIFORM_BEARING_VARIANCE)[:, None] * each,
-            bearing_noise=np.fmin(own, UNIFORM_BEARING_VARIANCE)[:, None] * each,
-            elevation=elevation[:, None] * each,
-            elevation_variance=elevation_variance[:, None] * each,
-        )
+
+def _bearings_of_plane(fit: _Fit) -> _Bearings:
+    u = as_points(fit.u) + OFF_ZERO
+    gradient = 1j * u / abs(u) ** 2
+    return _Bearings(
+        headings=(u / abs(u))[:, None],
+        excess_chi2=_too_long_chi2(u, fit.cov),
+        variance=quadratic_form(fit.cov, gradient),
+        noise=quadratic_form(fit.noise_cov, gradient),
+    )
+
+
+def _bearings_of_upright_plane(fit: _Fit, axis: complex) -> _Bearings:
+    along, upward = fit.u.T
+    horizontal = np.sqrt(np.maximum(1 - upward**2, fit.cov[:, 1, 1]))
+    cosine = np.clip(along / horizontal, -1, 1)
+    gradient = (1 + 1j * cosine * upward / horizontal) / horizontal
+    excess = _too_long_chi2(as_points(fit.u) + OFF_ZERO, fit.cov)
+    variance, noise = quadratic_form(fit.cov, gradient), quadratic_form(fit.noise_cov, gradient)
+    return _both_sides(cosine, axis, excess, variance, noise)
+
+
+def _bearings_of_line(fit: _Fit, axis: complex) -> _Bearings:
+    along, variance, noise = fit.u[:, 0], fit.cov[:, 0, 0], fit.noise_cov[:, 0, 0]
+    excess = np.maximum(abs(along) - 1, 0) ** 2 / variance
+    cosine = np.clip(along, -1, 1)
+    return _both_sides(cosine, axis, excess, variance + (LINE_SHORTENING * cosine) ** 2, noise)
+
+
+def _both_sides(
+    cosine: Floats, axis: complex, excess_chi2: Floats, variance: Floats, noise: Floats
+) -> _Bearings:
+    """Turn the `cosine` of the angle from `axis`, and its errors, into two bearings."""
+    sine = np.sqrt(1 - cosine**2)
+    headings = axis * np.stack([cosine + 1j * sine, cosine - 1j * sine], axis=1)
+    # The second term keeps the angle's variance finite at the line's ends.
+    squared_slope = sine**2 + np.sqrt(variance)
+    return _Bearings(headings, excess_chi2, variance / squared_slope, noise / squared_slope)
+
+
+def _solutions(
+    fit: _Fit, bearings: _Bearings, elevation: Floats, elevation_variance: Floats, far: float
+) -> Solutions:
+    shape = bearings.headings.shape
+
+    def for_each_side(values: Floats) -> Floats:
+        return values[:, None].repeat(shape[1], axis=1)
+
+    never, zero = np.zeros(shape, bool), np.zeros(shape)
+    no_cov = np.full((*shape, 2, 2), np.nan)
+    return Solutions(
+        x=bearings.headings * far,
+        z=zero,
+        chi2=for_each_side(fit.chi2 + bearings.excess_chi2),
+        freedom=for_each_side(fit.used.sum(axis=1) - IN_PLANE),
+        model=np.full(shape, NO_MODEL),
+        finite=never,
+        ranged=never,
+        cov=no_cov,
+        noise_cov=no_cov,
+        z_variance=zero,
+        z_noise=zero,
+        bias=np.zeros(shape, complex),
+        trusted=never,
+        bearing_variance=for_each_side(np.fmin(bearings.variance, UNIFORM_BEARING_VARIANCE)),
+        bearing_noise=for_each_side(np.fmin(bearings.noise, UNIFORM_BEARING_VARIANCE)),
+        elevation=for_each_side(elevation),
+        elevation_variance=for_each_side(elevation_variance),
+    )

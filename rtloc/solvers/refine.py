@@ -1,20 +1,34 @@
 """Maximum likelihood where no closed form gives it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from rtloc.arrays import TINY, Floats, Heights, Points, as_xy, dot
+from gcc_phat.rows import Rows
+from rtloc.arrays import OFF_ZERO, TINY, Floats, Heights, Points, as_xy, dot
 from rtloc.geometry.microphones import Geometry
 
 MOST_STEPS = 40
-"""A regular minimum takes three or four; one on a fold of the TDOA map takes dozens."""
+"""A regular minimum takes three or four, and one on a fold of the TDOA map takes dozens."""
 SETTLED_CHI2 = 1e-4
 """A step that gains less than this moves the estimate by a hundredth of its uncertainty."""
 ROUGHLY_SETTLED = 0.05
-"""The same for a slice of a range of heights, as a share of its χ² plus one."""
+"""A slice of a range of heights is settled once a step gains less than this share of χ² + 1."""
+FIRST_DAMPING, AFTER_GAIN, AFTER_LOSS = 1e-6, 0.3, 10
+"""The damping starts near a plain Gauss-Newton step, and each step multiplies it."""
+
+
+@dataclass(frozen=True)
+class _Problems(Rows):
+    """What each of n points is to fit."""
+
+    ranges: Floats
+    weight: Floats
+    z: Floats
 
 
 def residuals(geometry: Geometry, x: Points, ranges: Floats, z: Heights) -> Floats:
-    """Measured minus predicted ranges, (..., N), less a common offset."""
+    """Give the measured less the predicted ranges, (..., N), without their common offset."""
     residual: Floats = ranges - geometry.ranges(x, z)
     return residual - residual[..., :1]
 
@@ -22,16 +36,18 @@ def residuals(geometry: Geometry, x: Points, ranges: Floats, z: Heights) -> Floa
 def chi2_at(
     geometry: Geometry, x: Points, ranges: Floats, weight: Floats, z: Heights = 0.0
 ) -> Floats:
+    """Give the misfit of points (...), under the `weight` (..., N, N) of their ranges."""
     residual = residuals(geometry, x, ranges, z)[..., None]
     chi2: Floats = abs(residual.mT @ weight @ residual)[..., 0, 0]
     return chi2
 
 
 def moved(geometry: Geometry, x: Points, step: Points) -> Points:
-    """x + step to first order, but linear in 1/range far out, so a step can reach infinity."""
-    keep = 1 - dot(x, step) / (geometry.aperture**2 + dot(x, x))
-    heading = x * keep + step
-    end: Points = heading / np.maximum(keep, abs(heading) / geometry.far + TINY)
+    """Give x + step to first order, but linear in 1/range far out, so a step can reach infinity."""
+    shrinking = 1 - dot(x, step) / (geometry.aperture**2 + dot(x, x))
+    heading = x * shrinking + step
+    at_horizon = abs(heading) / geometry.far + TINY
+    end: Points = heading / np.maximum(shrinking, at_horizon)
     return end
 
 
@@ -44,50 +60,66 @@ def refine(
     *,
     roughly: bool = False,
 ) -> tuple[Points, Floats]:
-    """Levenberg-Marquardt from points (n,), each over its plane z and that plane's horizon.
-
-    Returns the minimum and its χ².
-    """
-
-    def settled(chi2: Floats) -> Floats | float:
-        return ROUGHLY_SETTLED * (chi2 + 1) if roughly else SETTLED_CHI2
-
-    x, chi2 = start.copy(), chi2_at(geometry, start, ranges, weight, z)
-    damping = np.full(len(x), 1e-6)
-    (rows,) = (chi2 > SETTLED_CHI2).nonzero()
+    """Run Levenberg-Marquardt from points (n,), each in its plane z, and give the minima and χ²."""
+    x = start.copy()
+    chi2 = chi2_at(geometry, x, ranges, weight, z)
+    problems = _Problems(ranges, weight, z)
+    damping = np.full(len(x), FIRST_DAMPING)
+    rows = np.flatnonzero(chi2 > SETTLED_CHI2)
     for _ in range(MOST_STEPS):
         if not len(rows):
             break
-        own = ranges[rows], weight[rows], z[rows]
-        trial, promise = _step(geometry, x[rows], *own, damping[rows])
-        trial_chi2 = chi2_at(geometry, trial, *own)
-        better, expected = trial_chi2 < chi2[rows], chi2[rows] - promise
-        x[rows[better]], chi2[rows[better]] = trial[better], trial_chi2[better]
-        damping[rows] *= np.where(better, 0.3, 10)
-        # A step that gains just what the linear model promised has reached that model's minimum.
-        left = np.minimum(abs(trial_chi2 - expected), promise) if roughly else promise
-        rows = rows[left > settled(chi2[rows])]
+        own = problems[rows]
+        trial, promised_gain = _step(geometry, x[rows], own, damping[rows])
+        trial_chi2 = chi2_at(geometry, trial, own.ranges, own.weight, own.z)
+        gain = chi2[rows] - trial_chi2
+        is_better = gain > 0
+        x[rows[is_better]] = trial[is_better]
+        chi2[rows[is_better]] = trial_chi2[is_better]
+        damping[rows] *= np.where(is_better, AFTER_GAIN, AFTER_LOSS)
+
+        if roughly:
+            # A step that gains just what the linear model promised has reached its minimum.
+            left_to_gain = np.minimum(abs(gain - promised_gain), promised_gain)
+            rows = rows[left_to_gain > ROUGHLY_SETTLED * (chi2[rows] + 1)]
+        else:
+            rows = rows[promised_gain > SETTLED_CHI2]
     return x, chi2
 
 
 def _step(
-    geometry: Geometry, x: Points, ranges: Floats, weight: Floats, z: Floats, damping: Floats
+    geometry: Geometry, x: Points, problems: _Problems, damping: Floats
 ) -> tuple[Points, Floats]:
-    """The next point, and the gain in χ² that the linear model promises there."""
-    distance = abs(x + 1e-100)
-    outward = (x + 1e-100) / distance
-    # Radial and tangential units in which a step weighs the same near and far.
-    stretch = 1 + (distance / geometry.aperture) ** 2
-    units = as_xy(stretch + 1j * np.sqrt(stretch))
-    gradients, _ = geometry.gradients(x, z)
-    jacobian = as_xy((gradients - gradients[:, :1]) * outward.conjugate()[:, None]) * units[:, None]
-    weighted = jacobian.mT @ weight
-    (rr, rt), (_, tt) = (weighted @ jacobian).transpose(1, 2, 0)
-    pull_r, pull_t = (weighted @ residuals(geometry, x, ranges, z)[:, :, None])[:, :, 0].T
-    extra = damping * (rr + tt) + TINY
-    rr, tt = rr + extra, tt + extra
-    radial = (tt * pull_r - rt * pull_t) / (rr * tt - rt * rt)
-    radial = np.where((radial > 0) & (distance > 0.999 * geometry.far), 0, radial)
-    tangential = (pull_t - rt * radial) / tt
-    step = (radial * units[:, 0] + 1j * tangential * units[:, 1]) * outward
-    return moved(geometry, x, step), radial * pull_r + tangential * pull_t
+    """Give the next points, and the gain in χ² that the linear model promises there.
+
+    The step is taken outwards and sideways, in units that weigh the same near and far.
+    """
+    distance = abs(x + OFF_ZERO)
+    outward = (x + OFF_ZERO) / distance
+    outward_unit = 1 + (distance / geometry.aperture) ** 2
+    sideways_unit = np.sqrt(outward_unit)
+
+    gradients, _ = geometry.gradients(x, problems.z)
+    jacobian = as_xy((gradients - gradients[:, :1]) * outward.conjugate()[:, None])
+    jacobian[..., 0] *= outward_unit[:, None]
+    jacobian[..., 1] *= sideways_unit[:, None]
+    weighted = jacobian.mT @ problems.weight
+    residual = residuals(geometry, x, problems.ranges, problems.z)
+    pull = np.vecdot(weighted, residual[:, None])
+
+    outwards, sideways = _damped_solution(weighted @ jacobian, pull, damping, geometry.is_far(x))
+    step = (outwards * outward_unit + 1j * sideways * sideways_unit) * outward
+    return moved(geometry, x, step), outwards * pull[:, 0] + sideways * pull[:, 1]
+
+
+def _damped_solution(
+    information: Floats, pull: Floats, damping: Floats, is_at_horizon: Floats
+) -> tuple[Floats, Floats]:
+    """Solve (information + damping) · step = pull, with no outward step from the horizon."""
+    ridge = damping * (information[:, 0, 0] + information[:, 1, 1]) + TINY
+    along = information[:, 0, 0] + ridge
+    across = information[:, 1, 1] + ridge
+    mixed = information[:, 0, 1]
+    outwards = (across * pull[:, 0] - mixed * pull[:, 1]) / (along * across - mixed * mixed)
+    outwards = np.where((outwards > 0) & is_at_horizon, 0, outwards)
+    return outwards, (pull[:, 1] - mixed * outwards) / across

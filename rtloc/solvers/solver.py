@@ -11,10 +11,10 @@ from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
 from rtloc.paper.gate import critical_value
 from rtloc.paper.mle import restricted_mles
-from rtloc.paper.triangle import Triangle
+from rtloc.paper.triangle import MODELS, Triangle
 from rtloc.solvers.admission import distinct, in_region, touches_region
 from rtloc.solvers.batches import BATCH_ROWS
-from rtloc.solvers.consensus import fit_by_consensus
+from rtloc.solvers.consensus import IN_PLANE, fit_by_consensus
 from rtloc.solvers.heights import fit_over_heights
 from rtloc.solvers.plane_wave import PlaneWave
 from rtloc.solvers.solutions import Solutions, describe
@@ -23,7 +23,7 @@ OUTCOMES = ("position", "bearing", "vague", "region", "gate")
 POSITION, BEARING, VAGUE, REGION, GATE = range(len(OUTCOMES))
 
 SMALL_APERTURE = 0.5
-"""Metres. A talker is commonly further than this from the plane of a smaller array, and that
+"""In metres. A talker is commonly further than this from the plane of a smaller array, and that
 shortens the delays just as coming closer would."""
 CONFINED_APERTURES = 2.0
 """A region this tight, such as a touch surface, vouches for the source being in the plane."""
@@ -33,7 +33,13 @@ VAGUEST_ELEVATION = np.radians(20)
 NOISIEST_BEARING = np.radians(8)
 """Noise beyond this puts one bearing in twenty over 15° off."""
 NOISIEST_HEARD_BEARING = np.radians(10)
-"""For fixes from audio, whose stated noise covers heavy tails: most err by less."""
+"""The limit for fixes from audio. Their stated noise covers heavy tails, so most err by less."""
+TIED_CHI2, TIED_OVER_HEIGHTS = 3, 1.0
+"""Solutions fit alike if their χ² agree to so many decimals. Slices sample χ² coarsely, so that
+even mirror images differ a little, and there they need only be within this of the best."""
+LARGE_ARRAY, SLICING_COST = 16, 8
+"""The cost of a fit grows with the square of the microphones from so many on. A range of heights
+multiplies it by this."""
 
 
 @dataclass(frozen=True)
@@ -41,21 +47,22 @@ class Fixes:
     """What became of n measurements."""
 
     outcome: Indices
-    """(n,), into OUTCOMES."""
+    """An index into OUTCOMES, (n,)."""
     solutions: Solutions
-    """Best first."""
+    """They are (n, K), with the best first."""
     counted: Mask
-    """(n, K): the candidates that are admissible, distinct and in the region."""
+    """The solutions that pass the gate, differ, and lie in the region, (n, K)."""
     used: Mask
-    """(n, N): the microphones that the fix rests on."""
+    """The microphones that the fix rests on, (n, N)."""
     tau: Floats
     tau_cov: Floats
 
     def distrusting(self, microphones: Mask) -> "Fixes":
-        """With the fixes that rest on any of these no longer `trusted`."""
+        """Make a copy in which the fixes that rest on any of these are no longer `trusted`."""
         if not microphones.any():
             return self
-        trusted = self.solutions.trusted & ~(self.used @ microphones)[:, None]
+        rests_on_them = (self.used & microphones).any(axis=1, keepdims=True)
+        trusted = self.solutions.trusted & ~rests_on_them
         return replace(self, solutions=replace(self.solutions, trusted=trusted))
 
 
@@ -71,7 +78,7 @@ class Solver:
     speed_spread: float = 0.0
     """The standard deviation of the speed of sound, as a share of it."""
     wind_spread: float = 0.0
-    """The same of the wind along each axis."""
+    """The standard deviation of the wind along each axis, as a share of that speed."""
     rotation_std: float = 0.0
     """Radians by which the whole array may be turned about `pivot`."""
     pivot: complex = 0j
@@ -79,17 +86,22 @@ class Solver:
 
     @cached_property
     def gives_range(self) -> bool:
+        """Whether the array can give positions at all, and not only bearings."""
         aperture = self.geometry.aperture
-        if aperture >= SMALL_APERTURE or self.region is None:
-            return aperture >= SMALL_APERTURE
+        if aperture >= SMALL_APERTURE:
+            return True
+        if self.region is None:
+            return False
         return bool(abs(self.region.corners).max() <= CONFINED_APERTURES * aperture)
 
     @property
     def batch_rows(self) -> int:
         """How many measurements to solve at once."""
-        work = 1 if len(self.geometry) == 3 else len(self.geometry)
-        work *= max(len(self.geometry) // 16, 1) * (8 if self.geometry.half_range else 1)
-        return max(BATCH_ROWS // work, 1)
+        mics = len(self.geometry)
+        cost = 1 if mics == 3 else mics * max(mics // LARGE_ARRAY, 1)
+        if self.geometry.half_range:
+            cost *= SLICING_COST
+        return max(BATCH_ROWS // cost, 1)
 
     @cached_property
     def triangle(self) -> Triangle | None:
@@ -109,84 +121,110 @@ class Solver:
         cov: Floats = self.position_std**2 * np.eye(len(drift)) + drift @ drift.T
         return cov
 
-    def _critical(self, freedom: Indices) -> Floats:
+    def _gate(self, freedom: Indices) -> Floats:
         return self._critical_values[freedom]
 
     def total_cov(self, measured: Measurement) -> Floats:
-        """The noise, plus what is the same every time: the survey, the speed and the wind."""
+        """Add to the noise what is the same every time: the survey, the speed and the wind."""
         stretch = self.speed_spread * measured.ranges
         total: Floats = measured.noise + self._survey_cov + stretch[:, :, None] * stretch[:, None]
         return total
 
     @np.errstate(all="ignore")
     def locate(self, measured: Measurement) -> Fixes:
-        """Each measurement must have been heard by three microphones or more."""
+        """Solve measurements, each of which was heard by three microphones or more."""
         cov = self.total_cov(measured)
         tau, tau_cov = to_tau(measured.ranges, cov)
-        if not self.gives_range:
-            found, used = self._plane_wave.fit(
-                measured.ranges, cov, measured.noise, measured.heard, self._critical
-            )
-        elif self.geometry.half_range:
-            found, used = fit_over_heights(
-                self.geometry, self.region, measured, cov, self._critical
-            )
-        else:
-            found, used = self._in_the_plane(measured, cov, tau, tau_cov)
-        if len(self.geometry) == 3 and not (self.gives_range and self.geometry.is_papers_case):
-            models = self.triangle.model_of(found.x) if self.triangle and self.gives_range else 0
-            found = replace(found, model=np.full(found.x.shape, models))
-        admissible = found.chi2 < self._critical(found.freedom)
-        inside = counted = admissible
+        found, used = self._fit(measured, cov, tau, tau_cov)
+        found = self._with_models(found)
+
+        passes = found.chi2 < self._gate(found.freedom)
+        inside = passes
         if self.region is not None:
-            inside = counted = admissible & in_region(found, self.geometry, self.region)
-        if found.x.shape[1] > 1:
-            if self.region is not None:
-                counted = inside | admissible & touches_region(found, self.geometry, self.region)
-            order = np.lexsort((*self._preferences(found), ~inside, ~counted))
-            found = found.reordered(order)
-            counted = distinct(found, np.take_along_axis(counted, order, 1))
+            inside = passes & in_region(found, self.geometry, self.region)
+        found, counted = self._best_first(found, passes, inside)
 
-        sharp = found.bearing_variance[:, 0] < VAGUEST_BEARING**2
-        sharp &= found.bearing_noise[:, 0] < self.noisiest_bearing**2
-        outcome = np.where(found.ranged[:, 0], POSITION, np.where(sharp, BEARING, VAGUE))
-        outcome = np.where(inside.any(1), outcome, np.where(admissible.any(1), REGION, GATE))
-        found = self._turned(found) if self.rotation_std else found
-        return Fixes(outcome, found, counted & (outcome <= BEARING)[:, None], used, tau, tau_cov)
+        outcome = self._outcome(found, passes, inside)
+        counted = counted & (outcome <= BEARING)[:, None]
+        return Fixes(outcome, self._with_rotation(found), counted, used, tau, tau_cov)
 
-    def _turned(self, found: Solutions) -> Solutions:
-        """No delay shows a turn of the array, so it only widens the answers."""
+    def _fit(
+        self, measured: Measurement, cov: Floats, tau: Floats, tau_cov: Floats
+    ) -> tuple[Solutions, Mask]:
+        """Find the solutions by the method that suits the array, and the microphones they use."""
+        geometry = self.geometry
+        if not self.gives_range:
+            return self._plane_wave.fit(measured, cov, self._gate)
+        if geometry.half_range:
+            return fit_over_heights(geometry, self.region, measured, cov, self._gate)
+        if self.triangle and geometry.is_papers_case:
+            within = self._critical_values[1]
+            models = restricted_mles(self.triangle, as_points(tau), tau_cov, within=within)
+            x, chi2, used = models.x, models.chi2, measured.heard
+        else:
+            x, chi2, used = fit_by_consensus(
+                geometry, measured.ranges, cov, measured.heard, self._gate
+            )
+
+        # Most measurements have one solution that passes, so describe no more than are needed.
+        passes = chi2 < self._gate(used.sum(axis=1) - IN_PLANE)[:, None]
+        best = chi2.argsort(axis=1, kind="stable")[:, : passes.sum(axis=1).max(initial=1)]
+        rows = np.arange(len(x))[:, None]
+        weight = weight_of(cov, used)
+        found = describe(geometry, x[rows, best], chi2[rows, best], weight, measured.noise)
+        if geometry.is_papers_case:
+            found = replace(found, model=best)
+        return found, used
+
+    def _with_models(self, found: Solutions) -> Solutions:
+        """Name the paper's model for three microphones, where its own estimator did not."""
+        if len(self.geometry) > 3 or (self.gives_range and self.geometry.is_papers_case):
+            return found
+        if self.triangle and self.gives_range:
+            return replace(found, model=self.triangle.model_of(found.x))
+        return replace(found, model=np.full(found.x.shape, MODELS.index("M")))
+
+    def _best_first(self, found: Solutions, passes: Mask, inside: Mask) -> tuple[Solutions, Mask]:
+        """Sort each measurement's solutions, and mark those that count as its answers."""
+        if found.x.shape[1] == 1:
+            return found, inside
+        counted = inside
+        if self.region is not None:
+            counted = inside | (passes & touches_region(found, self.geometry, self.region))
+        weightiest_first = [~counted, ~inside, self._misfit(found), ~found.ranged]
+        if not self.geometry.is_papers_case:
+            # Of twins, the nearer leads. In the paper's case, the order of its models does.
+            weightiest_first.append(np.round(abs(found.x) / self.geometry.aperture, 1))
+        order = (np.arange(len(found))[:, None], np.lexsort(weightiest_first[::-1]))
+        found = found[order]
+        return found, distinct(found, counted[order])
+
+    def _misfit(self, found: Solutions) -> Floats:
+        """Give χ², with the differences that mean nothing taken out."""
+        misfit = found.chi2.round(TIED_CHI2)
+        if not self.geometry.half_range:
+            return misfit
+        is_tied = misfit < misfit.min(axis=1, keepdims=True) + TIED_OVER_HEIGHTS
+        return np.where(is_tied, 0, misfit)
+
+    def _outcome(self, found: Solutions, passes: Mask, inside: Mask) -> Indices:
+        """Give each measurement its outcome. Each line overrules those before it."""
+        is_sharp = found.bearing_variance[:, 0] < VAGUEST_BEARING**2
+        is_quiet = found.bearing_noise[:, 0] < self.noisiest_bearing**2
+        outcome = np.full(len(found), VAGUE)
+        outcome[is_sharp & is_quiet] = BEARING
+        outcome[found.ranged[:, 0]] = POSITION
+        outcome[~inside.any(axis=1)] = REGION
+        outcome[~passes.any(axis=1)] = GATE
+        return outcome
+
+    def _with_rotation(self, found: Solutions) -> Solutions:
+        """Widen the answers by how far the array may be turned, which no delay can show."""
+        if not self.rotation_std:
+            return found
         swing = self.rotation_std * as_xy(1j * (found.x - self.pivot))
         return replace(
             found,
             cov=found.cov + swing[..., None] * swing[..., None, :],
             bearing_variance=found.bearing_variance + self.rotation_std**2,
         )
-
-    def _preferences(self, found: Solutions) -> tuple[Floats, ...]:
-        """Sort keys, the weightiest last. Of twins, one with a range leads, then the nearer."""
-        misfit = found.chi2.round(3)
-        if self.geometry.half_range:
-            # Slices sample χ² coarsely, so that even mirror images differ a little.
-            misfit = np.where(misfit < misfit.min(1, keepdims=True) + 1, 0, misfit)
-        nearness = np.round(abs(found.x) / self.geometry.aperture, 1)
-        return nearness * (not self.geometry.is_papers_case), ~found.ranged, misfit
-
-    def _in_the_plane(
-        self, measured: Measurement, cov: Floats, tau: Floats, tau_cov: Floats
-    ) -> tuple[Solutions, Mask]:
-        if self.triangle and self.geometry.is_papers_case:
-            within = self._critical_values[1]
-            models = restricted_mles(self.triangle, as_points(tau), tau_cov, within=within)
-            x, chi2, used = models.x, models.chi2, measured.heard
-        else:
-            x, chi2, used = fit_by_consensus(
-                self.geometry, measured.ranges, cov, measured.heard, self._critical
-            )
-        # Most measurements have one admissible solution: describe no more than are needed.
-        needed = (chi2 < self._critical(used.sum(1) - 3)[:, None]).sum(1).max(initial=1)
-        model = chi2.argsort(1, kind="stable")[:, :needed]
-        rows = np.arange(len(x))[:, None]
-        x, chi2 = x[rows, model], chi2[rows, model]
-        found = describe(self.geometry, x, chi2, weight_of(cov, used), measured.noise)
-        return replace(found, model=model) if self.geometry.is_papers_case else found, used

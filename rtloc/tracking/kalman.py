@@ -23,11 +23,11 @@ class State:
 
     @classmethod
     def at(cls, place: Floats, cov: Floats, speed: float) -> State:
-        """At rest, give or take `speed`."""
+        """Start at a place, and at rest, give or take `speed`."""
         d = len(place)
-        whole = speed**2 * np.eye(2 * d)
-        whole[:d, :d] = cov
-        return cls(np.concatenate([place, np.zeros(d)]), whole)
+        whole_cov = speed**2 * np.eye(2 * d)
+        whole_cov[:d, :d] = cov
+        return cls(np.concatenate([place, np.zeros(d)]), whole_cov)
 
     @property
     def place(self) -> Floats:
@@ -44,10 +44,11 @@ class State:
 
 def predict(state: State, seconds: float, agitation: float) -> State:
     """x ← F x and P ← F P Fᵀ + Q. `agitation` is the spectral density of the acceleration."""
-    keep, d = exp(-seconds / MOMENTUM), len(state.place)
-    gain = agitation * MOMENTUM * (1 - keep**2) / 2
-    F = _on_each_axis([1, MOMENTUM * (1 - keep), 0, keep], d)
-    Q = _on_each_axis([seconds**2 / 3, seconds / 2, seconds / 2, 1], d) * gain
+    d = len(state.place)
+    kept = exp(-seconds / MOMENTUM)
+    velocity_variance = agitation * MOMENTUM * (1 - kept**2) / 2
+    F = _on_each_axis([[1, MOMENTUM * (1 - kept)], [0, kept]], d)
+    Q = _on_each_axis([[seconds**2 / 3, seconds / 2], [seconds / 2, 1]], d) * velocity_variance
     return State(F @ state.mean, F @ state.cov @ F.T + Q)
 
 
@@ -59,12 +60,14 @@ def update(state: State, innovation: Floats, R: Floats) -> State:
     return State(state.mean + K @ innovation, (P + P.T) / 2)
 
 
-def _on_each_axis(block: list[float], d: int) -> Floats:
-    """A 2 × 2 matrix over place and velocity, given row by row, ⊗ the identity."""
-    matrix: Floats = _unit_blocks(d) @ block
-    return matrix
+def _on_each_axis(matrix: list[list[float]], d: int) -> Floats:
+    """Give kron(matrix, I) for a 2 × 2 matrix over place and velocity, far sooner than numpy."""
+    by_place, by_velocity = matrix
+    product: Floats = _kron_basis(d) @ [*by_place, *by_velocity]
+    return product
 
 
 @cache
-def _unit_blocks(d: int) -> Floats:
-    return np.stack([np.kron(unit.reshape(2, 2), np.eye(d)) for unit in np.eye(4)], -1)
+def _kron_basis(d: int) -> Floats:
+    units = np.eye(4).reshape(4, 2, 2)
+    return np.stack([np.kron(unit, np.eye(d)) for unit in units], axis=-1)

@@ -1,52 +1,115 @@
-"""When the sound of a fix began and ended, from the envelopes aligned by its own delays."""
+"""Finds when the sound of a fix began and ended, from the envelopes aligned by its own delays."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from gcc_phat.correlation import Correlator
-from rtloc.arrays import Floats, Mask
+from rtloc.arrays import Floats, Indices
 from rtloc.tracking.events import Span
 
 LOOK_BACK = 1.0
-"""Seconds. A sound may go on for a while before it is placed."""
+"""In seconds. A sound may go on for a while before it is placed."""
 PAUSE = 0.15
-"""Seconds of quiet that part two sounds. The stops within a word are shorter."""
-QUIET, ABOVE_NOISE = 20.0, 6.0
-"""Decibels: below the sound's peak, and above the background."""
+"""So many seconds of quiet part two sounds. The stops within a word are shorter."""
+BELOW_PEAK, ABOVE_NOISE = 20.0, 6.0
+"""A sound lasts while it is within so many decibels of its peak, and so many above the noise."""
+NEAR_PEAK = 3.0
+"""What is within so many decibels of the peak counts, however loud the noise is."""
+NOISE_SHARE = 0.1
+"""The noise is the level that this share of the hops stay below."""
+TINY_POWER = 1e-20
+
+
+@dataclass(frozen=True)
+class _Aligned:
+    """One place's sound, up to the end of a segment, as the average microphone heard it."""
+
+    decibels: Floats
+    """The channels' mean level, (hops,). It hides sounds from elsewhere, which are out of step."""
+    power: Floats
+    """The loudest channel's power, (hops,)."""
+    start: float
+    hop: float
+    """The moment of the first hop, and the length of each, in seconds."""
+    segment_start: int
+    """The first hop of the segment itself."""
+
+    def seconds(self, hop: int) -> float:
+        return self.start + hop * self.hop
 
 
 def spans_of(
-    correlator: Correlator, run: tuple[float, float], ranges: Floats, used: Mask, speed: float
+    correlator: Correlator, start: int, end: int, channels: Indices, arrivals: Floats
 ) -> list[Span]:
-    """The sounds of one place in a run of samples, timed as they reach the average microphone.
+    """Time the sounds of one place in the segment from sample `start` to `end`.
 
-    Sounds from elsewhere are out of step in these envelopes, and their mean in decibels hides them.
+    They reach `channels` at `arrivals`, which are in seconds from any common moment.
     """
-    plan, channels = correlator.plan, used.nonzero()[0].tolist()
-    delays = (ranges[used] * (plan.rate / speed)).tolist()
-    hop, own = plan.hop / plan.rate, round((run[1] - run[0]) / plan.hop)
-    hops = own + round(LOOK_BACK / hop) + plan.hops
-    # A sound is in the run in which it reaches the last microphone.
-    ends = [run[1] + delay - max(delays) for delay in delays]
-    aligned = correlator.envelope.before(channels, ends, hops)
-    first = sum(ends) / len(ends) / plan.rate - (hops - 1) * hop
-    decibels = np.log10(aligned[..., 0] + 1e-20).sum(0) * (10 / len(aligned))
-    # The silence before the audio began is no background.
-    unheard = min(max(round(-first / hop) + 2, 0), hops - own)
-    noise = np.sort(decibels[unheard:])[(hops - unheard) // 10] + ABOVE_NOISE
+    aligned = _aligned(correlator, start, end, channels, arrivals)
+    noise = _noise(aligned) + ABOVE_NOISE
+    peak = aligned.decibels[aligned.segment_start :].max()
+    # A fix can come from the smoothed curves after its sound is over.
+    is_late = peak < noise < aligned.decibels.max() - ABOVE_NOISE
+    if is_late:
+        peak = aligned.decibels.max()
+    threshold = max(peak - BELOW_PEAK, min(noise, peak - NEAR_PEAK))
+    stretches = _stretches(aligned.decibels >= threshold, aligned.hop)
 
-    peak = decibels[-own:].max()
-    is_late = peak < noise < decibels.max() - ABOVE_NOISE
-    peak = decibels.max() if is_late else peak
-    (loud,) = (decibels >= max(peak - QUIET, min(noise, peak - 3))).nonzero()
-    (pauses,) = ((loud[1:] - loud[:-1]) * hop > PAUSE).nonzero()
-    bounds = list(zip(loud[[0, *(pauses + 1)]].tolist(), loud[[*pauses, -1]].tolist(), strict=True))
-    spans = []
-    for begins, last in bounds[-1:] if is_late else [b for b in bounds if b[1] >= hops - own]:
-        # Without a pause in sight, all that is known is that it sounded in this run.
-        start = begins if begins * hop > PAUSE else min(hops - own, last)
-        power = aligned[:, min(max(begins, hops - own), last) * (not is_late) : last + 1, 1].max()
-        level = round(10 * float(np.log10(power + 1e-20)), 1)
-        spans.append(
-            Span(first + begins * hop, first + start * hop, first + (last + 1) * hop, level)
-        )
-    return spans
+    if is_late:
+        first, last = stretches[-1]
+        return [_span(aligned, first, last, level_from=0)]
+    return [
+        _span(aligned, first, last, level_from=max(first, aligned.segment_start))
+        for first, last in stretches
+        if last >= aligned.segment_start
+    ]
+
+
+def _aligned(
+    correlator: Correlator, start: int, end: int, channels: Indices, arrivals: Floats
+) -> _Aligned:
+    plan = correlator.plan
+    hop = plan.hop / plan.rate
+    hops_before = round(LOOK_BACK / hop) + plan.hops_per_step
+    hops = hops_before + round((end - start) / plan.hop)
+    # A sound is in the segment in which it reaches the last microphone.
+    ends = end + (arrivals - arrivals.max()) * plan.rate
+    envelope = correlator.envelope.before(channels, ends, hops)
+    return _Aligned(
+        decibels=10 * np.log10(envelope.emphasised + TINY_POWER).mean(axis=1),
+        power=envelope.plain.max(axis=1),
+        start=float(ends.mean()) / plan.rate - (hops - 1) * hop,
+        hop=hop,
+        segment_start=hops_before,
+    )
+
+
+def _noise(aligned: _Aligned) -> float:
+    """Estimate the noise's level, leaving out the silence before the audio began."""
+    # The first frame of the audio, which is two hops long, is still partly silent.
+    first_heard = round(-aligned.start / aligned.hop) + 2
+    levels = np.sort(aligned.decibels[min(max(first_heard, 0), aligned.segment_start) :])
+    return float(levels[int(NOISE_SHARE * len(levels))])
+
+
+def _stretches(is_loud: Floats, hop: float) -> list[tuple[int, int]]:
+    """List the first and the last hop of each loud stretch that has no pause in it."""
+    loud = np.flatnonzero(is_loud)
+    before_pauses = np.flatnonzero(np.diff(loud) * hop > PAUSE)
+    firsts = [loud[0], *loud[before_pauses + 1]]
+    lasts = [*loud[before_pauses], loud[-1]]
+    return [(int(first), int(last)) for first, last in zip(firsts, lasts, strict=True)]
+
+
+def _span(aligned: _Aligned, first: int, last: int, level_from: int) -> Span:
+    # Without a pause in sight, all that is known is that it sounded in this segment.
+    follows_pause = first * aligned.hop > PAUSE
+    start = first if follows_pause else min(aligned.segment_start, last)
+    power = aligned.power[level_from : last + 1].max()
+    return Span(
+        unbroken_since=aligned.seconds(first),
+        start=aligned.seconds(start),
+        end=aligned.seconds(last + 1),
+        level=round(10 * float(np.log10(power + TINY_POWER)), 1),
+    )

@@ -1,88 +1,36 @@
-"""Assignment of fixes to tracks, and a track's life from confirmation to its end."""
+"""Assigns fixes to tracks, and follows each track from its confirmation to its end."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import hypot, inf, log, sqrt
-from typing import NamedTuple
+from math import inf, sqrt
 
-from rtloc.arrays import TINY, Floats
+from rtloc.arrays import Floats
 from rtloc.tracking.kalman import State, predict, update
+from rtloc.tracking.spaces import Answer, Space
 
 MOST_TRACKS = 4
 MOST_TENTATIVE = 8
 CONFIRM_FIXES, CONFIRM_SPAN = 4, 0.2
-"""A track is born of this many fixes over at least this many seconds: a clap is no track."""
+"""A track is born of this many fixes over at least this many seconds, so a clap is no track."""
 TENTATIVE_FOR = 1.2
 COAST_AFTER, COAST_EVERY, END_AFTER = 0.35, 1.3, 3.0
-"""Seconds without a fix."""
+"""These four are seconds without a fix."""
 BRISK, SHUFFLE, FOUND_WITHIN = 1.5, 0.2, 2.0
 """A moving and a still track are found again within these walking speeds and seconds."""
 GATE = 16.0
-"""Squared Mahalanobis distance: loses one fix in 3,000."""
-MOVING_FOR = 0.5
-"""Seconds without speed after which a track counts as still."""
+"""A squared Mahalanobis distance that loses one fix in 3,000."""
+MOVING_FROM, MOVING_FOR = 0.25, 0.5
+"""A track counts as still after so many seconds below this share of a walking speed."""
 STIRRED = 9.0
-"""A still source whose fix is this far off has begun to move."""
+"""A still source has begun to move if its fix is at this squared Mahalanobis distance."""
 SHARED_NOISE = 0.5
-"""Successive fixes share audio and echoes: this share of their noise never averages away."""
+"""Successive fixes share audio and echoes, so this share of their noise never averages away."""
+NOISE_GROWTH = 2
+"""That noise grows by at most this factor with each fix, as one poor fix moves the track little."""
 
 
 @dataclass(frozen=True)
-class Space:
-    """How things move in metres, or in degrees."""
-
-    speed: float
-    """Of a walk."""
-    near: float
-    """A fix this close to a track is no other source, even if it is too far off to count."""
-    axes: int
-    """The one or two leading coordinates tell sources apart. A height or elevation follows."""
-    period: float = 0.0
-    """Of the first coordinate."""
-
-    def gap(self, a: Floats, b: Floats) -> Floats:
-        gap: Floats = a - b
-        if self.period:
-            gap[0] = (gap[0] + self.period / 2) % self.period - self.period / 2
-        return gap
-
-    def length(self, vector: Floats) -> float:
-        return hypot(*vector.tolist()[: self.axes])
-
-    def distance(self, a: Floats, b: Floats) -> float:
-        return self.length(self.gap(a, b))
-
-    def variance(self, cov: Floats) -> float:
-        return float(sum(cov.diagonal().tolist()[: self.axes]))
-
-    def surprise(self, state: State, answer: "Answer") -> tuple[float, float]:
-        """The squared Mahalanobis distance of an answer, and the log-determinant of its metric."""
-        x, y, *_ = self.gap(answer.place, state.place).tolist()
-        (xx, xy, *_), (_, yy, *_), *_ = (state.place_cov + answer.noise).tolist()
-        if self.axes == 1:
-            y, xy, yy = 0, 0, 1
-        determinant = abs(xx * yy - xy * xy) + TINY
-        return (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant, log(determinant)
-
-    def agitation(self, *, moving: bool) -> float:
-        """A walker can reach or turn its speed within a second; one who stands only sways."""
-        return self.speed**2 * (2.5 if moving else 0.001)
-
-
-PLANE = Space(speed=1.0, near=0.3, axes=2)
-CIRCLE = Space(speed=30.0, near=15.0, axes=1, period=360.0)
-
-
-class Answer(NamedTuple):
-    """One solution of a fix."""
-
-    place: Floats
-    noise: Floats
-    systematic: Floats
-    has_free_height: bool = False
-
-
-class Report(NamedTuple):
+class Report:
     """A track at one moment."""
 
     t: float
@@ -98,143 +46,213 @@ class Report(NamedTuple):
 
 @dataclass(eq=False)
 class _Track:
-    """A source that is being followed; tentative while its id is 0."""
+    """A source that is being followed. Its times are in seconds."""
 
     filter: State
     born: float
-    last: float
+    last_fix: float
     noise: Floats
     systematic: Floats
     twin: Floats | None
     due: float
+    """When it next coasts or ends, unless a fix comes first."""
     fixes: int = 1
     id: int = 0
+    """It is 0 while the track is tentative."""
     moving_until: float = inf
     has_free_height: bool = False
 
+    @property
+    def is_confirmed(self) -> bool:
+        return self.id > 0
+
+
+@dataclass(frozen=True)
+class _Match:
+    """How well a fix continues one track."""
+
+    track: _Track
+    predicted: State
+    fitting: list[Answer]
+    """The fix's answers that are within the track's gate, with the best first."""
+    cost: float
+
 
 class Tracker:
-    """Time must not run backwards between calls."""
+    """Follows the sources of one space. Time must not run backwards between calls."""
 
     def __init__(self, space: Space, ids: Iterator[int]) -> None:
-        self._space, self._ids = space, ids
+        self._space = space
+        self._ids = ids
         self._tracks: list[_Track] = []
 
+    def add(self, t: float, answers: list[Answer]) -> list[Report]:
+        """Take one fix, with all its admissible answers."""
+        matches = [self._match(track, t, answers) for track in self._tracks]
+        best = min(matches, key=lambda match: match.cost, default=None)
+        if best is not None and best.fitting:
+            return self._update(t, best, answers)
+
+        for track in self._tracks:
+            if track.twin is not None and self._space.is_near(answers[0].place, track.twin):
+                # The source was at the other answer all along.
+                track.filter = self._state_at(answers[0])
+                return self._update(t, _Match(track, track.filter, answers[:1], 0), answers)
+
+        is_crowded = any(
+            self._space.is_near(answer.place, match.predicted.place)
+            for match in matches
+            for answer in answers
+        )
+        if not is_crowded and len(self._tracks) < MOST_TRACKS + MOST_TENTATIVE:
+            self._begin(t, answers)
+        return []
+
     def advance(self, t: float) -> list[Report]:
-        """The coasting and the ends that fall due before `t`."""
+        """Report the coasting and the ends that fall due before `t`."""
         reports = []
-        while due := [track for track in self._tracks if track.due < t]:
-            track = min(due, key=lambda track: track.due)
-            if track.id and track.due < track.last + END_AFTER:
+        while self._tracks:
+            track = min(self._tracks, key=lambda track: track.due)
+            if track.due >= t:
+                break
+            end = track.last_fix + END_AFTER
+            if track.is_confirmed and track.due < end:
                 reports.append(self._report(track, track.due, "coasting"))
-                track.due = min(track.due + COAST_EVERY, track.last + END_AFTER)
+                track.due = min(track.due + COAST_EVERY, end)
             else:
                 reports += self._end(track, track.due)
         return reports
 
     def end_all(self, t: float) -> list[Report]:
-        return [report for track in self._tracks[:] for report in self._end(track, t)]
+        return [report for track in list(self._tracks) for report in self._end(track, t)]
 
-    def add(self, t: float, answers: list[Answer]) -> list[Report]:
-        """Take one fix, with all its admissible answers."""
-        best: tuple[float, _Track, list[Answer], State] | None = None
-        crowded = False
-        for track in self._tracks:
-            ahead = predict(track.filter, t - track.last, self._space.agitation(moving=True))
-            costs = sorted((self._cost(track, ahead, a, t), i) for i, a in enumerate(answers))
-            fitting = [answers[index] for cost, index in costs if cost < inf]
-            if fitting and (best is None or costs[0][0] < best[0]):
-                best = costs[0][0], track, fitting, ahead
-            crowded |= any(self._is_near(answer.place, ahead.place) for answer in answers)
-        if best:
-            return self._update(t, *best[1:], answers)
+    def _state_at(self, answer: Answer) -> State:
+        return State.at(answer.place, answer.noise, self._space.speed)
 
-        for track in self._tracks:
-            if track.twin is not None and self._is_near(answers[0].place, track.twin):
-                # The source was at the other answer all along.
-                track.filter = State.at(answers[0].place, answers[0].noise, self._space.speed)
-                return self._update(t, track, answers[:1], track.filter, answers)
-        if not crowded and len(self._tracks) < MOST_TRACKS + MOST_TENTATIVE:
-            place, noise, systematic, _ = answers[0]
-            twin = answers[1].place if answers[1:] else None
-            start = State.at(place, noise, self._space.speed)
-            self._tracks.append(_Track(start, t, t, noise, systematic, twin, t + TENTATIVE_FOR))
-        return []
+    def _predicted(self, track: _Track, t: float, *, moving: bool) -> State:
+        return predict(track.filter, t - track.last_fix, self._space.agitation(moving=moving))
 
-    def _is_near(self, a: Floats, b: Floats) -> bool:
-        return self._space.distance(a, b) < self._space.near
+    def _begin(self, t: float, answers: list[Answer]) -> None:
+        first, *others = answers
+        track = _Track(
+            filter=self._state_at(first),
+            born=t,
+            last_fix=t,
+            noise=first.noise,
+            systematic=first.systematic,
+            twin=others[0].place if others else None,
+            due=t + TENTATIVE_FOR,
+        )
+        self._tracks.append(track)
 
-    def _cost(self, track: _Track, ahead: State, answer: Answer, t: float) -> float:
-        """Twice the negative log-likelihood, or infinity outside the gate."""
+    def _match(self, track: _Track, t: float, answers: list[Answer]) -> _Match:
+        predicted = self._predicted(track, t, moving=True)
+        costs = [self._cost(predicted, answer) for answer in answers]
+        best_first = sorted(range(len(answers)), key=costs.__getitem__)
+        fitting = [answers[index] for index in best_first if costs[index] < inf]
+        # A confirmed track gets the fix wherever its gate allows.
+        handicap = 0 if track.is_confirmed else GATE
+        return _Match(track, predicted, fitting, min(costs) + handicap)
+
+    def _cost(self, predicted: State, answer: Answer) -> float:
+        """Give twice the negative log-likelihood, or infinity outside the gate."""
         space = self._space
         # After a pause the ellipse alone would let one stray fix carry the track away.
         reach = space.near + sqrt(space.variance(answer.noise))
-        if space.distance(answer.place, ahead.place) > reach:
+        if space.distance(answer.place, predicted.place) > reach:
             return inf
-        distance, spread = space.surprise(ahead, answer)
-        # Mirror images differ in height alone; the nearer one wins their tie.
-        tie = sum(abs(answer.place - ahead.place).tolist()[space.axes :]) / space.near
-        return inf if distance > GATE else distance + spread + tie + (0 if track.id else GATE)
+        mahalanobis, log_determinant = space.surprise(predicted, answer)
+        if mahalanobis > GATE:
+            return inf
+        # Mirror images differ in height alone, and the nearer one wins their tie.
+        tie_break = space.height_gap(answer.place, predicted.place) / space.near
+        return mahalanobis + log_determinant + tie_break
 
-    def _update(
-        self, t: float, track: _Track, fitting: list[Answer], ahead: State, answers: list[Answer]
-    ) -> list[Report]:
-        space, answer = self._space, fitting[0]
+    def _update(self, t: float, match: _Match, answers: list[Answer]) -> list[Report]:
+        track, answer = match.track, match.fitting[0]
+        self._filter(t, match)
+        self._note_errors(track, answer)
+        # History settles a fix with two answers only if it was itself settled and rules one out.
+        others = [other for other in answers if other is not answer]
+        is_settled = track.twin is None and len(match.fitting) == 1
+        track.twin = others[0].place if others and not is_settled else None
+        track.last_fix = t
+        track.fixes += 1
+
+        reports = [] if track.is_confirmed else self._confirm(track, t)
+        if not track.is_confirmed:
+            track.due = t + TENTATIVE_FOR
+            return []
+        track.due = t + COAST_AFTER
+        return [*reports, self._report(track, t, "active")]
+
+    def _filter(self, t: float, match: _Match) -> None:
+        """Run the Kalman step. A track that stands gets a calmer prediction, until it stirs."""
+        space, track, answer = self._space, match.track, match.fitting[0]
+        predicted = match.predicted
         if t > track.moving_until:
-            still = predict(track.filter, t - track.last, space.agitation(moving=False))
-            if space.surprise(still, answer)[0] < STIRRED:
-                ahead = still
+            standing = self._predicted(track, t, moving=False)
+            mahalanobis, _ = space.surprise(standing, answer)
+            if mahalanobis < STIRRED:
+                predicted = standing
             else:
                 track.moving_until = t + MOVING_FOR
-        track.filter = update(ahead, space.gap(answer.place, ahead.place), answer.noise)
-        if track.fixes < CONFIRM_FIXES or space.length(track.filter.velocity) > space.speed / 4:
+        track.filter = update(predicted, space.gap(answer.place, predicted.place), answer.noise)
+        is_fast = space.length(track.filter.velocity) > MOVING_FROM * space.speed
+        if is_fast or track.fixes < CONFIRM_FIXES:
             track.moving_until = t + MOVING_FOR
 
-        # History settles a fix with two answers only if it was itself settled and rules one out.
-        others = [other.place for other in answers if other is not answer]
-        track.twin = others[0] if others and (track.twin is not None or fitting[1:]) else None
-        sharper = space.variance(answer.noise) < 2 * space.variance(track.noise)
-        track.noise = answer.noise if sharper else 2 * track.noise
-        track.systematic, track.last, track.fixes = answer.systematic, t, track.fixes + 1
+    def _note_errors(self, track: _Track, answer: Answer) -> None:
+        most_noise = NOISE_GROWTH * track.noise
+        is_within = self._space.variance(answer.noise) < self._space.variance(most_noise)
+        track.noise = answer.noise if is_within else most_noise
+        track.systematic = answer.systematic
         track.has_free_height = answer.has_free_height
-        reports = [] if track.id else self._confirm(track, t)
-        track.due = t + (COAST_AFTER if track.id else TENTATIVE_FOR)
-        return [*reports, self._report(track, t, "active")] if track.id else []
 
     def _confirm(self, track: _Track, t: float) -> list[Report]:
         """Give it the id of a track that could have got here, or a new one once it has earned that.
 
-        With none free, the longest silent track ends.
+        If no id is free, the track that has been silent for longest ends.
         """
-        for lost in self._tracks:
-            pace = self._space.speed * (BRISK if lost.last < lost.moving_until else SHUFFLE)
-            reach = self._space.near + pace * (t - lost.last)
-            within = self._space.distance(track.filter.place, lost.filter.place) < reach
-            if lost.id and within and lost.last < track.born and t - lost.last < FOUND_WITHIN:
+        confirmed = [other for other in self._tracks if other.is_confirmed]
+        for lost in confirmed:
+            if self._could_have_become(lost, track, t):
                 track.id = lost.id
-                self._tracks = [other for other in self._tracks if other is not lost]
+                self._tracks.remove(lost)
                 return []
         if track.fixes < CONFIRM_FIXES or t - track.born < CONFIRM_SPAN:
             return []
         reports = []
-        confirmed = [other for other in self._tracks if other.id]
         if len(confirmed) >= MOST_TRACKS:
-            stalest = min(confirmed, key=lambda other: other.last)
-            if t - stalest.last < MOVING_FOR:
+            stalest = min(confirmed, key=lambda other: other.last_fix)
+            if t - stalest.last_fix < MOVING_FOR:
                 return []
             reports = self._end(stalest, t)
         track.id = next(self._ids)
         return reports
 
+    def _could_have_become(self, lost: _Track, new: _Track, t: float) -> bool:
+        silence = t - lost.last_fix
+        if lost.last_fix >= new.born or silence >= FOUND_WITHIN:
+            return False
+        was_moving = lost.last_fix < lost.moving_until
+        pace = self._space.speed * (BRISK if was_moving else SHUFFLE)
+        distance = self._space.distance(new.filter.place, lost.filter.place)
+        return distance < self._space.near + pace * silence
+
     def _end(self, track: _Track, t: float) -> list[Report]:
-        self._tracks = [other for other in self._tracks if other is not track]
-        return [self._report(track, t, "ended")] if track.id else []
+        self._tracks.remove(track)
+        return [self._report(track, t, "ended")] if track.is_confirmed else []
 
     def _report(self, track: _Track, t: float, state: str) -> Report:
-        now = track.filter
-        if t > track.last:
-            now = predict(now, t - track.last, self._space.agitation(moving=True))
-        cov = now.place_cov + track.systematic + SHARED_NOISE * track.noise
+        now = self._predicted(track, t, moving=True) if t > track.last_fix else track.filter
         return Report(
-            t, track.id, state, now.place, now.velocity, cov, track.twin, track.has_free_height
+            t=t,
+            id=track.id,
+            state=state,
+            place=now.place,
+            velocity=now.velocity,
+            cov=now.place_cov + track.systematic + SHARED_NOISE * track.noise,
+            twin=track.twin,
+            has_free_height=track.has_free_height,
         )

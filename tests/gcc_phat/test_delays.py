@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import gcc_phat
-from gcc_phat.correlation import FRESH, LONG, Correlator
+from gcc_phat.correlation import Correlator
 from gcc_phat.graph import PairGraph
-from gcc_phat.pacing import Pacing
 from gcc_phat.plan import Plan
+from gcc_phat.segments import Pacing
+from gcc_phat.smoothing import FRESH, LONG
 
 
 def delayed(signal, samples):
@@ -82,11 +83,11 @@ def test_leaving_a_channel_out_and_taking_it_back_forgets_nothing():
 
 
 @pytest.mark.parametrize(("early", "ends"), [(300, [3]), (100, [3, 4]), (20, [4])])
-def test_a_run_ends_at_once_after_a_click_unless_it_would_hold_only_a_sliver(early, ends):
+def test_a_segment_ends_at_once_after_a_click_unless_it_would_hold_only_a_sliver(early, ends):
     plan, audio = Plan.of(16000, 0.008), np.ones((3, 5 * 512), np.float32)
     audio[0, 4 * plan.step - early] = 100
     pacing = Pacing(plan)
-    lengths = [pacing.end_of_run(step) for step in np.split(audio, 5, 1)]
+    lengths = [pacing.end_of_segment(step) for step in np.split(audio, 5, 1)]
     assert [step for step in (3, 4) if lengths[step]] == ends
 
 

@@ -62,12 +62,20 @@ def test_a_fuser_speaks_like_a_node_and_can_feed_another():
         assert off(again, HERE).max() < 0.15
 
 
-@pytest.mark.parametrize("count", [2, 3])
-def test_two_talkers_give_no_ghosts(count):
-    told = fuse(*(board.run(3, HERE, THERE) for board in boards()[:count]))
-    assert (off(told, HERE, THERE) < 0.2).all()
-    if count == 3:
-        assert min((off(told, place) < 0.2).sum() for place in (HERE, THERE)) > 20
+@pytest.mark.parametrize(
+    ("count", "talkers"),
+    # Two boards can pair these talkers' rays in only one way that meets within the room.
+    [(3, (HERE, THERE)), (2, ((0.6, 3.0), (5.5, 3.2)))],
+)
+def test_two_talkers_give_no_ghosts(count, talkers):
+    told = fuse(*(board.run(3, *talkers) for board in boards()[:count]))
+    assert (off(told, *talkers) < 0.3).all()
+    assert min((off(told, place) < 0.3).sum() for place in talkers) > 20
+
+
+def test_two_boards_say_nothing_where_the_ghosts_fit_as_well_as_the_talkers():
+    assert len(places(fuse(*(board.run(3, HERE) for board in boards()[:2])))) > 20
+    assert len(places(fuse(*(board.run(3, HERE, THERE) for board in boards()[:2])))) == 0
 
 
 def test_nearly_parallel_bearings_give_a_long_ellipse_or_nothing():

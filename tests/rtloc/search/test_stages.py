@@ -1,9 +1,10 @@
-"""Single stages of the search, on made-up curves and leaders."""
+"""Single stages of the search, on made-up curves and hypotheses."""
 
 import numpy as np
 import pytest
 
-from gcc_phat.correlation import LONG, Correlator
+from gcc_phat.correlation import Correlator
+from gcc_phat.smoothing import LONG
 from rtloc.config.files import config_of
 from rtloc.config.models import node_solver_of
 from rtloc.search import echoes, history
@@ -57,7 +58,7 @@ def test_a_louder_source_in_one_pair_is_less_of_an_echo_than_an_equal_one_in_all
         others = np.c_[heights] * peaks_at(lags - 50 * layout.incidence[2], layout)
         z = np.tile(6 * peaks_at(lags, layout) + others, (1, 3, 1, 1))
         features = echoes.close_echoes(z, lags[None, None], heard, layout)
-        return features[0, 0, echoes.CLOSE.index("most_far_before_2")]
+        return features["most_far_before"][0, 0, -1]
 
     assert far_before([0, 6, 6]) == pytest.approx(1, abs=0.01)
     assert far_before([0, 40, 0]) == pytest.approx(0.5, abs=0.01)
@@ -70,13 +71,13 @@ def test_an_echo_from_metres_further_has_its_source_before_it(layout):
     curves = Correlator(layout.plan, layout.graph).push(np.array(audio, np.float32))
     lags = np.rint(layout.lags_of(np.array([direct, echo]) * layout.plan.grid_rate / 16000))
     found = echoes.distant_echoes(curves, np.array([-1, -1]), lags, np.ones((2, 3), bool), layout)
-    before, after = (found[:, echoes.DISTANT.index(f"mean_{name}")] for name in echoes.BEYOND)
+    before, after = found["mean_distant_before"], found["mean_distant_after"]
     assert after[0] > before[0] + 0.15
     assert before[1] > after[1] + 0.15
 
 
 def zero_peaks(audio, layout):
-    """The last run's z-scores at no delay in the longest memory, with the hiss and without."""
+    """The last segment's z-scores at no delay in the longest memory, with the hiss and without."""
     curves = Correlator(layout.plan, layout.graph).push(audio.astype(np.float32))
     cleaned = SharedHiss(layout).removed_from(curves)
     return [each.z[-1, LONG, :, layout.plan.reach] for each in (curves, cleaned)]
@@ -101,29 +102,29 @@ def test_a_source_keeps_its_peak_at_no_delay_in_one_pair_under_hiss(layout):
 
 
 def recalled(places, layout):
-    """The last one's features, and whether it is lively, after a sure leader in each run."""
+    """The last one's features, and whether it is lively, after a string of sure hypotheses."""
     past, times = history.History(layout), 4.0 * layout.plan.step * np.arange(len(places))
     clear = np.full(len(places), 10.0)
     features = past.recall(times, lags_at(places, layout), clear, clear)
-    return dict(zip(history.FEATURES, features[-1], strict=True)), past.is_lively(times[-1])
+    return {name: values[-1] for name, values in features.items()}, past.is_lively(times[-1])
 
 
 def test_a_brisk_walker_is_near_its_past_and_a_jump_is_not(layout):
     walk = [(2.6 + 0.128 * run, 1.7) for run in range(8)]
     walked, is_lively = recalled(walk, layout)
-    assert walked["nearby_6"] > 1 > 0.1 > walked["here_6"]
+    assert walked["past_nearby"][0] > 1 > 0.1 > walked["past_here"][0]
     assert is_lively
-    assert recalled([*walk, (2.4, 3.0)], layout)[0]["nearby_6"] < 0.1
+    assert recalled([*walk, (2.4, 3.0)], layout)[0]["past_nearby"][0] < 0.1
 
 
 def test_a_walker_is_on_course_unless_it_turns_back(layout):
     walk = [(2.6 + 0.128 * run, 1.7) for run in range(6)]
     onward, back = (recalled([*walk[:-1], last], layout)[0] for last in (walk[-1], walk[-3]))
-    assert onward["sharp_course_6"] > 3 * back["sharp_course_6"]
-    assert back["nearby_6"] > 1
+    assert onward["clear_on_course"][0] > 3 * back["clear_on_course"][0]
+    assert back["past_nearby"][0] > 1
 
 
 def test_an_answer_and_a_reply_are_not_lively(layout):
     features, is_lively = recalled([SPOTS[0]] * 4 + [SPOTS[1]] * 4 + [SPOTS[0]] * 4, layout)
-    assert features["here_6"] > 1
+    assert features["past_here"][0] > 1
     assert not is_lively

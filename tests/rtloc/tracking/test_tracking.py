@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -5,7 +6,8 @@ import pytest
 
 from rtloc.arrays import as_xy
 from rtloc.tracking.kalman import State, predict, update
-from rtloc.tracking.tracker import CIRCLE, PLANE, Answer, Tracker
+from rtloc.tracking.spaces import CIRCLE, PLANE, Answer
+from rtloc.tracking.tracker import Tracker
 from tests.rooms import (
     CHI2_95,
     SPOTS,
@@ -27,7 +29,7 @@ def follow(fixes, space=PLANE, noise=NOISE, systematic=NONE):
         reports += tracker.advance(t)
         reports += tracker.add(t, [Answer(as_xy(place), noise, systematic) for place in places])
     return [
-        r._replace(place=complex(*r.place), twin=None if r.twin is None else complex(*r.twin))
+        replace(r, place=complex(*r.place), twin=None if r.twin is None else complex(*r.twin))
         for r in reports + tracker.advance(1e9)
     ]
 
