@@ -196,13 +196,15 @@ def _summed(relations: Named, weights: Floats, comparison: _Comparison) -> Named
 def _nearly_all(share: Floats) -> Floats:
     """Weigh a share of the pairs so that only one close to 1 counts: a half gives 6%."""
     squared = share * share
-    return squared * squared
+    weight: Floats = squared * squared
+    return weight
 
 
 def _only_some(share: Floats) -> Floats:
     """Weigh a share of the pairs so that a third counts fully, and none or all count nothing."""
     at_a_third = 1 / 3 * (2 / 3) ** 2
-    return share * (1 - share) ** 2 / at_a_third
+    weight: Floats = share * (1 - share) ** 2 / at_a_third
+    return weight
 
 
 def _velocity(comparison: _Comparison, trail: Floats) -> Floats:
