@@ -1,7 +1,10 @@
 """Streaming GCC-PHAT: samples go in, and every pair's correlation curves come out."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from gcc_phat.background import Background
 from gcc_phat.envelope import RecentEnvelope
 from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Plan
@@ -10,6 +13,16 @@ from gcc_phat.segments import Segmenter, Segments
 from gcc_phat.smoothing import KEPT, Curves, Smoother
 from gcc_phat.spectra import CrossSpectra
 from gcc_phat.whitening import Whitener
+
+
+@dataclass(frozen=True)
+class Layers:
+    """The curves of some audio, apart for what comes and goes and for what always sounds."""
+
+    foreground: Curves
+    """They are made for every segment."""
+    background: Curves | None
+    """They are made now and then, of the segments in which nothing else sounds."""
 
 
 class Correlator:
@@ -22,11 +35,14 @@ class Correlator:
         """Whether each step is a segment of its own. They still come together, and no sooner."""
         self.done = 0
         """The sample before which no further segment will lie."""
-        self._smoother = Smoother(plan, len(graph.pairs))
+        self.background = Background(plan, len(graph.pairs))
+        self._foreground_smoother = Smoother(plan, len(graph.pairs))
+        self._background_smoother = Smoother(plan, len(graph.pairs))
+        self._smoothers = (self._foreground_smoother, self._background_smoother)
         self._inverted = np.zeros(graph.channels, bool)
         self.skip_to(0)
 
-    def push(self, samples: Array) -> Curves | None:
+    def push(self, samples: Array) -> Layers | None:
         """Take (channels, samples), and return the curves of the segments that this completes."""
         segments = self._segmenter.push(samples) if samples.size else None
         if segments is None:
@@ -35,24 +51,29 @@ class Correlator:
             segments = Segments(segments.differences, [1] * sum(segments.lengths))
         return self._correlate(segments)
 
-    def finish(self) -> Curves | None:
+    def finish(self) -> Layers | None:
         """Make a last segment of what is left. Call `skip_to` before pushing any more."""
         segments = self._segmenter.finish()
         return None if segments is None else self._correlate(segments)
 
-    def _correlate(self, segments: Segments) -> Curves:
+    def _correlate(self, segments: Segments) -> Layers:
         whitened = self._whitener(segments.differences)
         spectra = self._cross_spectra(whitened, segments.lengths, self.graph, start=self.done)
         self.envelope.extend(whitened.envelope)
         self.done += sum(segments.lengths) * self.plan.step
-        return self._smoother(spectra)
+        foreground, background = self.background.split(spectra, whitened.power)
+        return Layers(
+            foreground=self._foreground_smoother(foreground),
+            background=None if background is None else self._background_smoother(background),
+        )
 
     def skip_to(self, sample: int) -> None:
         """Let the next samples begin there. No frame spans the gap, and the curves fade over it."""
         plan, channels = self.plan, self.graph.channels
         # The segmenter puts a hop of silence first.
         start = sample - plan.hop
-        self._smoother.skip(max(start - self.done, 0) / plan.step)
+        for smoother in self._smoothers:
+            smoother.skip(max(start - self.done, 0) / plan.step)
         self.done = start
         self._segmenter = Segmenter(plan, channels)
         self._whitener = Whitener(plan, channels)
@@ -62,7 +83,8 @@ class Correlator:
     def use(self, graph: PairGraph) -> None:
         """Correlate the pairs of this graph from now on. Those that stay keep their past."""
         is_same_pair = (graph.pairs[:, None] == self.graph.pairs).all(axis=2)
-        self._smoother.rearrange(is_same_pair.astype(np.float32))
+        for stage in (self.background, *self._smoothers):
+            stage.rearrange(is_same_pair.astype(np.float32))
         self.graph = graph
         self.flip(self._inverted)
 
@@ -70,9 +92,12 @@ class Correlator:
         """Turn over the channels that the mask `inverted` marks, in the smoothed past too."""
         self._inverted = inverted
         is_opposed = inverted[self.graph.first] != inverted[self.graph.second]
-        self._smoother.signs = np.where(is_opposed, -1, 1).astype(np.float32)
+        for smoother in self._smoothers:
+            smoother.signs = np.where(is_opposed, -1, 1).astype(np.float32)
 
     def last_second(self) -> Array:
-        """Give every pair's curve (pairs, lags) in the smoothing that is nearest to a second."""
+        """Give every pair's curve (pairs, lags) over about a second, from the clearer layer."""
         seconds = self.plan.step / self.plan.rate / (1 - KEPT)
-        return self._smoother.latest(int(abs(np.log(seconds)).argmin()))
+        smoothing = int(abs(np.log(seconds)).argmin())
+        layers = [smoother.latest(smoothing) for smoother in self._smoothers]
+        return max(layers, key=lambda curves: abs(curves).max(axis=1).mean())

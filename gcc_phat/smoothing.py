@@ -37,12 +37,20 @@ class Curves(Rows):
     starts: Array
     ends: Array
     """Each segment's first sample, and the one after its last, (segments,)."""
+    steps: Array
+    """How many steps of audio are new in each, (segments,)."""
     onset: Array
     """The whitening's mean squared weight, (segments, smoothings). Steady noise has 0.001."""
     power: Array
     """The input's mean power in a step, (segments, smoothings)."""
     copies: Array
     """Whether the two channels are the same signal, (segments, pairs)."""
+    removed: Array
+    learned: Array
+    """How many times the usual background was taken out, and how well that was known, from 0 to 1.
+
+    Both are (segments,).
+    """
 
 
 def highest_peaks(z: Array) -> Array:
@@ -113,10 +121,13 @@ class Smoother:
             highest=highest_peaks(z),
             times=spectra.times,
             starts=spectra.starts,
-            ends=spectra.starts + self._plan.step * spectra.steps,
+            ends=spectra.ends,
+            steps=spectra.steps,
             onset=onset,
             power=power,
             copies=are_copies(spectra.cross),
+            removed=spectra.removed,
+            learned=spectra.learned,
         )
 
     def latest(self, smoothing: int) -> Array:

@@ -32,9 +32,14 @@ class Spectra(Rows):
     power: Array
     """The sum over its steps of the input's power in the band."""
     starts: Array
-    """Its first sample."""
+    ends: Array
+    """Its first sample, and the one after its last."""
     times: Array
     """The sample in the middle of its onsets."""
+    removed: Array
+    """How many times the usual background was taken out of it."""
+    learned: Array
+    """How well that background was known by then, from 0 to 1."""
 
 
 class CrossSpectra:
@@ -66,7 +71,10 @@ class CrossSpectra:
             onset=summed(whitened.onset.sum(axis=1) / plan.hops_per_step),
             power=summed(whitened.power),
             starts=start + plan.step * firsts,
+            ends=start + plan.step * (firsts + steps),
             times=start + plan.hop * _middle_hops(whitened.onset, firsts),
+            removed=np.zeros(len(steps)),
+            learned=np.zeros(len(steps)),
         )
 
     def _cross_spectra(

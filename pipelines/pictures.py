@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipelines.sinks.outputs import save
 from rtloc.errors import InputError, RtlocError
+from rtloc.messages.types import Matrix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,17 +36,29 @@ def save_figure(figure: Figure, path: Path, command: str) -> None:
 
 
 def draw_floor(
-    axes: Axes, mics: list[list[float]], channels: list[int], region: list[list[float]] | None
+    axes: Axes,
+    mics: Matrix,
+    channels: list[int],
+    region: Matrix | None,
+    ignored: Sequence[Matrix] = (),
 ) -> None:
-    """The microphones with their channels, the region, and axes to scale."""
+    """Draw the microphones with their channels, the region and the ignored shapes, to scale."""
     for mic, channel in zip(mics, channels, strict=False):
         axes.plot(*mic[:2], "o", color="black", markersize=13, zorder=5, clip_on=False)
         axes.text(
             mic[0], mic[1], str(channel), color="white", ha="center", va="center_baseline", zorder=6
         )
     if region:
-        (x0, y0), (x1, y1) = region[:2]
-        corners = region if len(region) > 2 else [[x0, y0], [x1, y0], [x1, y1], [x0, y1]]
-        axes.fill(*zip(*corners, strict=True), fill=False, edgecolor="grey", linestyle="--")
+        axes.fill(*_outline(region), fill=False, edgecolor="grey", linestyle="--")
+    for shape in ignored:
+        axes.fill(*_outline(shape), fill=False, edgecolor="grey", hatch="///", linewidth=0.8)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.ticklabel_format(useOffset=False, style="plain")
+
+
+def _outline(shape: Matrix) -> tuple[list[float], list[float]]:
+    """Give the x and the y of a box's or a polygon's corners."""
+    if len(shape) == 2:
+        (x0, y0), (x1, y1) = shape
+        return [x0, x1, x1, x0], [y0, y0, y1, y1]
+    return [corner[0] for corner in shape], [corner[1] for corner in shape]

@@ -9,8 +9,7 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from gcc_phat.correlation import Correlator
-from gcc_phat.smoothing import Curves
+from gcc_phat.correlation import Correlator, Layers
 from rtloc.arrays import Floats, Mask
 from rtloc.config.files import as_config
 from rtloc.config.models import node_solver_of
@@ -24,11 +23,13 @@ from rtloc.messages.fields import Estimate, estimates_of
 from rtloc.messages.outbox import Outbox
 from rtloc.messages.types import Fields, Message
 from rtloc.messages.wire import typed
-from rtloc.search.findings import Sound
+from rtloc.search.findings import Findings, Sound
 from rtloc.search.layout import Layout
 from rtloc.search.model import load_model
 from rtloc.search.search import Search
+from rtloc.solvers.ignoring import is_ignored
 from rtloc.tracking.spans import spans_of
+from rtloc.tracking.steady import Steadiness
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +58,8 @@ class Node:
         self._outbox = Outbox(config.name, config.earth, tracking=config.tracking.enabled)
         self._position = self._dropped = self._told_at = 0
         self._fingerprint, self._finished = config.fingerprint, False
+        self._steadiness = Steadiness()
+        self._has_placed = False
         self.health = Health(config.channels)
         self.advisor = Advisor(config, self._solver)
         self.load: float | None = None
@@ -80,26 +83,54 @@ class Node:
         """End the audio, and return what was still waiting: fixes, the ends of tracks, a status."""
         return [] if self._finished else [typed(message) for message in self.stop()]
 
-    def _hear(self, runs: Iterable[Curves | None]) -> None:
+    def _hear(self, batches: Iterable[Layers | None]) -> None:
         """Curves to delays, delays to positions, and positions to tracks and messages."""
-        found = []
-        for curves in filter(None, runs):
-            self.health.hear(curves)
-            found.append(self._search(curves))
-        if not found:
+        heard = [self._search_in(layers) for layers in batches if layers is not None]
+        if not heard:
             return
-        findings = sum(found[1:], found[0])
-        estimates = []
-        if measured := findings.measured:
-            fixes = self._solver.locate(measured).distrusting(self.health.drifted)
-            unbias = self._config.estimate.correct_bias
-            estimates = estimates_of(fixes, measured.heard, self._solver.geometry, unbias=unbias)
-            self.advisor.heights.note(measured, fixes)
-        for sound, estimate in findings.judged(estimates):
-            if measured and estimate.kind != "rejected":
-                self._time(estimate, sound, measured.ranges[estimate.row], fixes.used[estimate.row])
-            self._outbox.add(self._seconds(sound.time), estimate)
+        findings = sum(heard, Findings())
+        for sound, estimate in findings.judged(self._solved(findings)):
+            self._tell(sound, estimate)
         self._outbox.advance(self._seconds(self._correlator.done))
+
+    def _search_in(self, layers: Layers) -> Findings:
+        self.health.hear(layers)
+        return self._search(layers)
+
+    def _solved(self, findings: Findings) -> list[Estimate | None]:
+        """Give each measured sound its estimate, or None if it is from an ignored place."""
+        measured, solver = findings.measured, self._solver
+        if measured is None:
+            return []
+        fixes = solver.locate(measured).distrusting(self.health.drifted)
+        ignored = is_ignored(fixes, solver.ignored)
+        self._has_placed |= bool(ignored.any())
+        is_passing = ~ignored & [not sound.is_background for sound in findings.sounds]
+        self.advisor.heights.note(measured, fixes, is_passing)
+
+        unbias = self._config.estimate.correct_bias
+        estimates = estimates_of(fixes, measured.heard, solver.geometry, unbias=unbias)
+        for row, (sound, estimate) in enumerate(zip(findings.sounds, estimates, strict=True)):
+            if estimate.kind != "rejected" and not sound.doubt:
+                self._time(estimate, sound, measured.ranges[row], fixes.used[row])
+        return [None if ignored[row] else estimate for row, estimate in enumerate(estimates)]
+
+    def _tell(self, sound: Sound, estimate: Estimate) -> None:
+        t, fields = self._seconds(sound.time), estimate.fields
+        if estimate.kind == "rejected":
+            # What always sounds would be rejected for ever.
+            if not sound.is_background:
+                self._outbox.add(t, estimate)
+            return
+        self._has_placed = True
+        if not sound.is_background:
+            self._steadiness.note_foreground(t, fields)
+            fields["steady"] = False
+        elif self._steadiness.is_repeat(t, fields):
+            return
+        else:
+            fields["steady"] = self._steadiness.note_background(t, fields)
+        self._outbox.add(t, estimate)
 
     def _time(self, estimate: Estimate, sound: Sound, ranges: Floats, used: Mask) -> None:
         """Note when its sound was heard, and how long that had travelled."""
@@ -151,7 +182,7 @@ class Node:
         self._hear([self._correlator.finish()])
         if self._second.audio.shape[1] > SHORTEST_EXAMINED * self._rate:
             self._examine()
-        if not self._outbox.accepted:
+        if not self._has_placed:
             _warn(self.advisor.explain_silence(self.health, self._outbox.reasons))
         self._outbox.end_all(self._position / self._rate)
         self._post_status("stopped")
@@ -184,10 +215,12 @@ class Node:
     def _examine(self) -> None:
         audio, layout = self._second.audio, self._search.layout
         _warn(self.health.examine(audio, self._correlator))
-        _warn(self.advisor.examine(audio, self.health, layout, placed=self._outbox.accepted > 0))
+        _warn(self.advisor.examine(audio, self.health, layout, placed=self._has_placed))
         self._second.clear()
         self._correlator.flip(self.health.flipped)
         self._correlator.step_by_step = self._search.is_lively(self._position)
+        is_new = self._steadiness.has_new_source(self._position / self._rate)
+        self._correlator.background.is_wanted_often = is_new
         if (self.health.usable != self._correlator.graph.usable).any():
             self._correlator.use(self._search_healthy_channels().graph)
 
@@ -199,6 +232,7 @@ class Node:
             "state": state,
             "mics": config.mics,
             "region": config.region,
+            "ignore": config.ignored,
             "height": config.heights,
             "lat_lon": config.array.lat_lon and config.array.lat_lon[0],
             "speed": config.speed,

@@ -31,9 +31,8 @@ def say(news: str) -> None:
 def search_rooms(pool: Executor, seed: int, rooms: int) -> list[Searched]:
     scenes = []
     seeds = [[seed, room] for room in range(rooms)]
-    for number, scene in enumerate(pool.map(search, seeds), start=1):
-        if scene is not None:
-            scenes.append(scene)
+    for number, layers in enumerate(pool.map(search, seeds), start=1):
+        scenes += layers
         if number % REPORT_EVERY == 0:
             say(f"searched {number} of {rooms} rooms")
     return scenes

@@ -71,7 +71,7 @@ def board(rng: Random, size: Floats) -> Floats:
     return mics
 
 
-LAYOUTS = {cluster: 0.27, spread: 0.27, walls: 0.25, line: 0.05, board: 0.16}
+LAYOUTS = {cluster: 0.26, spread: 0.25, walls: 0.22, line: 0.05, board: 0.22}
 """Each layout, and the share of rooms that have it."""
 
 

@@ -8,15 +8,15 @@ from numpy.linalg import norm
 from scipy.signal import resample_poly
 
 from rtloc.arrays import Floats, Mask
-from training import sounds
+from training import ambience, sounds
 from training.acoustics import Acoustics
-from training.chance import Random, happens, pick
+from training.chance import Random, decibels, happens, pick
 from training.electronics import recorded
 from training.paths import Emitter, Propagation
 from training.sites import Site
 from training.surroundings import Furnishing, Surfaces
 
-SECONDS = 10.0
+SECONDS = 11.0
 """A large site gets longer, by ten times what sound takes to cross it."""
 RATES = {8000: 0.05, 16000: 0.8, 24000: 0.03, 48000: 0.12}
 VOICES = {0: 0.04, 1: 0.68, 2: 0.28}
@@ -28,6 +28,16 @@ KINDS = {
     sounds.call: 0.08,
     sounds.tone: 0.04,
 }
+LIVED_IN = 0.42
+AMBIENCES: dict[ambience.Ambience, float] = {
+    ambience.fan: 0.32,
+    ambience.ventilation: 0.08,
+    ambience.leak: 0.08,
+    ambience.hum: 0.06,
+    ambience.rattle: 0.06,
+    ambience.music: 0.4,
+}
+"""So many scenes have something that always sounds, and these are its kinds."""
 AUDIBLE = 0.02
 """A source sounds while its power is above this share of its mean."""
 
@@ -39,6 +49,7 @@ class Source:
     emitter: Emitter
     loud_times: Floats
     """The seconds at which it sounds, in order."""
+    is_ambience: bool
 
     def sounded(self, since: Floats | float, until: Floats | float) -> Mask:
         before_end = np.searchsorted(self.loud_times, until)
@@ -78,19 +89,25 @@ class _Stage:
         self.audio = np.zeros((len(site.mics), round(self.seconds * rate)), np.float32)
         self.sources: list[Source] = []
 
-    def play(self, sound: Floats, emitter: Emitter, start: float, gain: float) -> None:
+    def play(
+        self, sound: Floats, emitter: Emitter, start: float, gain: float, is_ambience: bool = False
+    ) -> None:
         heard = self._acoustics.hear(sound, emitter, start)
         part = self.audio[:, round(start * self.rate) :][:, : heard.shape[1]]
         part += gain * heard[:, : part.shape[1]]
         loud_times = start + np.flatnonzero(sound**2 > AUDIBLE) / self.rate
-        self.sources.append(Source(emitter, loud_times))
+        self.sources.append(Source(emitter, loud_times, is_ambience))
 
 
 def render(seed: list[int]) -> Scene:
     rng = np.random.default_rng(seed)
     site, rate = Site.draw(rng), pick(rng, RATES)
     stage = _Stage(rng, site, rate)
-    _play_voices(rng, stage)
+    if happens(rng, LIVED_IN):
+        _play_voices(rng, stage, latest_start=4.5)
+        _play_ambience(rng, stage)
+    else:
+        _play_voices(rng, stage, latest_start=1.5)
 
     audio = recorded(rng, stage.audio, site, rate)
     if rate == 16000 and happens(rng, 0.04):
@@ -106,7 +123,7 @@ def render(seed: list[int]) -> Scene:
     )
 
 
-def _play_voices(rng: Random, stage: _Stage) -> None:
+def _play_voices(rng: Random, stage: _Stage, latest_start: float) -> None:
     """Play each voice as a string of sounds with pauses, mostly of the scene's usual kind."""
     usual_kind, voices = pick(rng, KINDS), pick(rng, VOICES)
     # In some scenes people keep their seats, and in others each sound has a place of its own.
@@ -114,7 +131,7 @@ def _play_voices(rng: Random, stage: _Stage) -> None:
     leaving_share = 0.1 if keeps_seat else 0.9
     last_start = stage.seconds - 2 * stage.crossing - 1
     for voice in range(voices):
-        start = 0 if happens(rng, 0.15) else rng.uniform(0.2, 1.5)
+        start = 0 if happens(rng, 0.15) else rng.uniform(0.2, latest_start)
         emitter = None
         while start < last_start:
             kind = usual_kind if happens(rng, 0.8) else pick(rng, KINDS)
@@ -125,6 +142,16 @@ def _play_voices(rng: Random, stage: _Stage) -> None:
             stage.play(sound, emitter, start, gain=10 ** rng.normal(0, 0.12))
             pause = rng.uniform(0.15, 1) + rng.uniform(0, 3) * stage.crossing
             start += len(sound) / stage.rate + pause
+
+
+def _play_ambience(rng: Random, stage: _Stage) -> None:
+    """Play something that mostly lasts throughout, from far below the voices to as loud as they."""
+    start = rng.uniform(1, 5) if happens(rng, 0.15) else 0
+    end = rng.uniform(start + 3, stage.seconds) if happens(rng, 0.12) else stage.seconds
+    waves = pick(rng, AMBIENCES)(rng, stage.rate, end - start)
+    gain = decibels(rng, -20, 2)
+    for wave, emitter in zip(waves, stage.site.fixtures(rng, len(waves)), strict=True):
+        stage.play(wave, emitter, start, gain, is_ambience=True)
 
 
 def _as_16_bits(audio: Floats) -> Floats:

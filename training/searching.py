@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gcc_phat.correlation import Correlator
+from gcc_phat.correlation import Correlator, Layers
 from gcc_phat.rows import Rows
 from gcc_phat.smoothing import Curves
 from rtloc.arrays import Floats
@@ -19,10 +20,10 @@ from rtloc.search.echoes import distant_echoes
 from rtloc.search.evidence import Evidence, weigh
 from rtloc.search.features import Features
 from rtloc.search.grid import Grid
-from rtloc.search.hiss import SharedHiss
 from rtloc.search.hypotheses import is_eligible
 from rtloc.search.layout import Layout
 from rtloc.search.proposals import Proposals, propose
+from training.chance import happens
 from training.scenes import Scene, render
 from training.sites import SWAY
 from training.truth import Truth
@@ -31,6 +32,8 @@ LIVELY_SHARES = {"walking": 0.7, "turns": 0.15, "still": 0.02}
 """How often a node searches a second step by step, by what it has just heard."""
 LIVELY_SINCE, LIVELY_UNTIL = 2.0, 0.5
 """What it has just heard lies between so many seconds before."""
+OFTEN_SHARE = 0.5
+"""In so many scenes the background is searched often throughout, as that of a new source is."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Segments(Rows):
 
 @dataclass(frozen=True)
 class Searched:
-    """A scene's audible segments, with the truth at each."""
+    """The audible segments of one layer of a scene, with the truth at each."""
 
     layout: Layout
     segments: Segments
@@ -58,48 +61,53 @@ class Searched:
     has_shifted_peaks: bool
 
 
-def search(seed: list[int]) -> Searched | None:
-    """Render and search one scene. It gives None if nothing in it is audible."""
+def search(seed: list[int]) -> list[Searched]:
+    """Render one scene, and search its foreground and its background, where those are audible."""
     scene = render(seed)
     config = config_of(scene.tables)
     layout = Layout.of(config, node_solver_of(config), scene.rate)
-    grid, hiss = Grid.of(layout), SharedHiss(layout)
-    parts = []
-    for curves in _curves(scene, layout, np.random.default_rng([*seed, 1])):
-        heard = audible(hiss.removed_from(curves), layout)
-        if len(heard):
-            parts.append(_segments(heard, layout, grid))
-    if not parts:
-        return None
-    segments = Segments.joined(parts)
-    truth = Truth.at(scene, layout, segments.times)
-    return Searched(layout, segments, truth, scene.has_shifted_peaks)
+    grid = Grid.of(layout)
+    found: dict[bool, list[Segments]] = defaultdict(list)
+    for layers in _layers(scene, layout, np.random.default_rng([*seed, 1])):
+        for is_background, curves in ((False, layers.foreground), (True, layers.background)):
+            heard = None if curves is None else audible(curves, layout)
+            if heard:
+                found[is_background].append(_segments(heard, layout, grid, is_background))
+
+    searched = []
+    for parts in found.values():
+        segments = Segments.joined(parts)
+        truth = Truth.at(scene, layout, segments.times)
+        searched.append(Searched(layout, segments, truth, scene.has_shifted_peaks))
+    return searched
 
 
-def _curves(scene: Scene, layout: Layout, rng: np.random.Generator) -> Iterator[Curves]:
+def _layers(scene: Scene, layout: Layout, rng: np.random.Generator) -> Iterator[Layers]:
     correlator = Correlator(layout.plan, layout.graph)
+    correlator.background.is_wanted_often = happens(rng, OFTEN_SHARE)
     for second, start in enumerate(range(0, len(scene.audio), scene.rate)):
-        correlator.step_by_step = rng.random() < _lively_share(scene, second)
+        correlator.step_by_step = happens(rng, _lively_share(scene, second))
         audio = scene.audio[start : start + scene.rate]
         for first in range(0, len(audio), layout.batch):
-            curves = correlator.push(audio[first : first + layout.batch].T)
-            if curves is not None:
-                yield curves
+            layers = correlator.push(audio[first : first + layout.batch].T)
+            if layers is not None:
+                yield layers
 
 
 def _lively_share(scene: Scene, second: int) -> float:
     """Stand in for the node's own rule, which needs the networks that are yet to be fitted."""
     since, until = second - LIVELY_SINCE, second - LIVELY_UNTIL
-    heard = [source.emitter for source in scene.sources if source.sounded(since, until)]
+    sounding = [source for source in scene.sources if source.sounded(since, until)]
+    heard = [source.emitter for source in sounding if not source.is_ambience]
     if any(emitter.pace > SWAY for emitter in heard):
         return LIVELY_SHARES["walking"]
     takes_turns = any(emitter is not heard[0] for emitter in heard)
     return LIVELY_SHARES["turns" if takes_turns else "still"]
 
 
-def _segments(curves: Curves, layout: Layout, grid: Grid) -> Segments:
+def _segments(curves: Curves, layout: Layout, grid: Grid, is_background: bool) -> Segments:
     proposals = propose(curves.z, layout, grid)
-    evidence = weigh(curves, proposals, layout, grid)
+    evidence = weigh(curves, proposals, layout, grid, is_background=is_background)
     peaks = read_peaks(curves.z, proposals.lags[:, None]).map(lambda field: field.swapaxes(1, 2))
     return Segments(
         times=curves.times,

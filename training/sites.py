@@ -6,6 +6,7 @@ The numbers are ranges in metres and seconds, and shares of cases.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,24 @@ class Site:
         rear = 1 if happens(rng, 0.3) else rng.uniform(0.05, 0.5)
         return Emitter(place_at, ahead / norm(ahead), rear, pace)
 
+    def fixtures(self, rng: Random, count: int) -> list[Emitter]:
+        """Draw machines or loudspeakers. They stand anywhere, or in a row along a wall."""
+        places = [self.free_place(rng) for _ in range(count)]
+        ahead = unit_vectors(rng, 1)[0]
+        if happens(rng, 0.6 if count > 1 else 0.2):
+            wall = rng.integers(2)
+            spacing = np.eye(3)[1 - wall] * rng.uniform(0.05, 0.35) * self.size[1 - wall]
+            first = self.size * rng.uniform(0.15, 0.6, 3)
+            first[wall] = self.size[wall] * rng.uniform(0.03, 0.12)
+            first[2] = rng.uniform(*self.heights)
+            places = [first + number * spacing for number in range(count)]
+            ahead = np.eye(3)[wall]
+        elif happens(rng, 0.2):
+            # It is on the floor or in the ceiling, outside the heights that the owner expects.
+            places[0][2] = self.size[2] * one_of(rng, 0.08, 0.95)
+        rear = 1 if happens(rng, 0.4) else rng.uniform(0.1, 0.5)
+        return [Emitter(partial(_standing_at, place), ahead, rear, pace=0) for place in places]
+
     def _at_equal_delays(self, place: Floats) -> Floats:
         """Move a place to where all delays are nearly 0, as for hiss, if the floor has such."""
         plan = self.mics[:, :2]
@@ -133,6 +152,10 @@ class Site:
                 before, after, _ = 0.85 * rng.dirichlet([1, 1, 1.5], 2).T
             table["region"] = (self.size[:2] * [before, 1 - after]).tolist()
         return table
+
+
+def _standing_at(place: Floats, time: Floats) -> Floats:
+    return np.broadcast_to(place, (*time.shape, 3))
 
 
 def _heights(rng: Random, mics: Floats) -> Floats:

@@ -34,17 +34,22 @@ def draw_log(path: Path, out: Path) -> None:
     statuses, positions, bearings = all_of(Status), all_of(Position), all_of(Bearing)
     for status in {status.node: status for status in statuses}.values():
         channels = [c.channel for c in status.channels or []] or list(range(len(status.mics)))
-        draw_floor(floor, status.mics, channels, status.region)
+        draw_floor(floor, status.mics, channels, status.region, status.ignore or [])
     draw_floor(floor, [], [], None)
-    if positions:
-        _draw_positions(floor, history, positions)
+    steady = [position for position in positions if position.steady]
+    if steady:
+        x, y = np.array([(position.x, position.y) for position in steady]).T
+        floor.plot(x, y, "s", color="grey", markersize=3, alpha=0.4, label="steady")
+        floor.legend()
+    if len(positions) > len(steady):
+        _draw_positions(floor, history, [position for position in positions if not position.steady])
     if bearings:
         _draw_bearings(floor, history.twinx() if positions else history, bearings)
-    events = all_of(Event)
+    events = [event for event in all_of(Event) if not event.steady]
     _draw_events(floor, history, events)
     trails = defaultdict(list)
     for track in all_of(Track):
-        if track.state == "active":
+        if track.state == "active" and not track.steady:
             trails[track.node, track.id].append((track.x, track.y))
     for trail in trails.values():
         floor.plot(*zip(*trail, strict=True), color="tab:red", linewidth=0.8)
@@ -83,7 +88,7 @@ def _draw_bearings(floor: Axes, history: Axes, bearings: list[Bearing]) -> None:
     length = max(np.ptp(floor.get_xlim()) / 2, 1)
     for bearing in bearings[:: len(bearings) // MOST_ELLIPSES + 1]:
         ray = complex(*bearing.origin[:2]) + np.array([0, length]) * 1j ** (bearing.bearing / 90)
-        floor.plot(ray.real, ray.imag, color="tab:green", alpha=0.08)
+        floor.plot(ray.real, ray.imag, color="grey" if bearing.steady else "tab:green", alpha=0.08)
     t, degrees = np.array([(b.t, b.bearing) for b in bearings]).T
     history.plot(t, degrees, ".", color="tab:green", markersize=3)
     label, lowest = "bearing (°)", 0

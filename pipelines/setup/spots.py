@@ -118,8 +118,8 @@ def _findings(files: list[Path], config: Config) -> tuple[Findings, float]:
         correlator = Correlator(layout.plan, layout.graph)
         search = Search(layout, load_model(), min(config.detection.confidence, LEAST_CONFIDENCE))
         for block in recording.blocks(layout.batch / recording.rate):
-            if curves := correlator.push((block.samples[:, config.channels] * signs).T):
-                findings += search(curves)
+            if layers := correlator.push((block.samples[:, config.channels] * signs).T):
+                findings += search(layers)
     return findings, recording.rate
 
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcc_phat.correlation import Correlator
+from gcc_phat.correlation import Correlator, Layers
 from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Plan
-from gcc_phat.smoothing import Curves
 from rtloc.arrays import Floats
 from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
@@ -53,10 +52,10 @@ class TapTest:
         for first in range(0, audio.shape[1], batch):
             self._note(self._correlator.push(audio[:, first : first + batch]))
 
-    def _note(self, curves: Curves | None) -> None:
-        if curves is None:
+    def _note(self, layers: Layers | None) -> None:
+        if layers is None:
             return
-        curves = curves[is_plain(curves)]
+        curves = layers.foreground[is_plain(layers.foreground)]
         closes, measured = loudest(curves, self._layout)
         if measured is None:
             return

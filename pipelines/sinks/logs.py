@@ -23,9 +23,9 @@ FIRST_COLUMNS = (
     *("node", "t", "timestamp", "x", "y", "cov_xx", "cov_xy", "cov_yy"),
     *("bearing", "bearing_std", "chi2", "model", "trusted", "ambiguous", "other_x", "other_y"),
 )
-"""Those of the first release. A table that it began is continued with these alone."""
+"""Those of the first release. A table is continued with the columns that it was begun with."""
 ADDED_COLUMNS = ("z", "z_std", "other_z", "elevation", "elevation_std", "confidence", "lat", "lon")
-COLUMNS = FIRST_COLUMNS + ADDED_COLUMNS
+COLUMNS = (*FIRST_COLUMNS, *ADDED_COLUMNS, "steady")
 
 
 class Sink(Protocol):
@@ -79,7 +79,7 @@ class LogFile:
             last = file.read(1)
         if is_table(self._path):
             columns = first.decode(errors="replace").strip().split(",")
-            if tuple(columns) in (FIRST_COLUMNS, COLUMNS):
+            if len(columns) >= len(FIRST_COLUMNS) and tuple(columns) == COLUMNS[: len(columns)]:
                 self._columns = columns
                 return bool(last == b"\n")
         elif re.match(rb'{"v": ?\d+, ?"type":', first):

@@ -5,6 +5,8 @@ from math import inf, sqrt
 
 from rtloc.messages.types import Fields
 
+SUREST = 0.999
+"""No confidence is shown as more. The model is not calibrated beyond, and nothing is certain."""
 EVERY = 0.25
 """Seconds of audio between two estimates of a node. Nobody reads faster."""
 
@@ -54,8 +56,10 @@ def describe(message: Fields) -> str:
     if kind == "event":
         words.append(f"at {message['start']:.3f} s for {message['duration']:.2f} s")
     if message.get("confidence") is not None:
-        words.append(f"{message['confidence']:.1%} sure")
+        words.append(f"{min(message['confidence'], SUREST):.1%} sure")
     words += [str(message[key]) for key in ("state", "reason") if key in message]
+    if message.get("steady"):
+        words.append("steady")
     if message.get("ambiguous"):
         words.append("(one of two answers)")
     return f"{kind:9} {'  '.join(words)}"

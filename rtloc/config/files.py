@@ -111,7 +111,12 @@ def config_of(tables: dict[str, Any], origin: str = "the configuration") -> Conf
         # A misspelt key also shows as a missing one; the spelling is the cause.
         first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
         raise InputError(f"{origin}: {_explain(first)}") from None
-    for key, check in (("source.region", _check_region), ("source.height", _check_height)):
+    checks = {
+        "source.region": _check_region,
+        "source.ignore": _check_ignored,
+        "source.height": _check_height,
+    }
+    for key, check in checks.items():
         try:
             check(config)
         except InputError as error:
@@ -123,6 +128,11 @@ def config_of(tables: dict[str, Any], origin: str = "the configuration") -> Conf
 def _check_region(config: Config) -> None:
     if config.source.region is not None:
         Region.of(config.source.region)
+
+
+def _check_ignored(config: Config) -> None:
+    for shape in config.ignored:
+        Region.of(shape)
 
 
 def _check_height(config: Config) -> None:
@@ -180,8 +190,17 @@ def with_mics(config: Config, mics: list[list[float]]) -> Config:
         return changed(config, array={"mics": unplaced(mics, array.origin, array.rotation)})
     degrees = [[*(round(d, 9) for d in earth.to_degrees(x, y).values()), *z] for x, y, *z in mics]
     # The axes start at the first microphone, and so have moved with it.
-    region = config.region and np.subtract(config.region, mics[0][:2]).round(3).tolist()
-    return changed(config, array={"lat_lon": degrees}, source={"region": region} if region else {})
+    source: dict[str, Any] = {}
+    if config.region:
+        source["region"] = _counted_from(mics[0], config.region)
+    if config.ignored:
+        source["ignore"] = [_counted_from(mics[0], shape) for shape in config.ignored]
+    return changed(config, array={"lat_lon": degrees}, source=source)
+
+
+def _counted_from(origin: list[float], corners: list[list[float]]) -> list[list[float]]:
+    moved: list[list[float]] = np.subtract(corners, origin[:2]).round(3).tolist()
+    return moved
 
 
 def as_toml(config: Config, comment: str) -> str:

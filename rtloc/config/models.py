@@ -24,6 +24,7 @@ def solver_of(config: Config) -> Solver:
         wind_spread=config.wind_std / config.speed,
         rotation_std=radians(config.array.rotation_std),
         pivot=complex(*(config.array.origin or [0, 0])[:2]) - geometry.origin,
+        ignored=tuple(Region.of(shape, geometry.origin) for shape in config.ignored),
     )
 
 

@@ -36,6 +36,8 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e8, le=1e
 Spread = Annotated[Number, Field(ge=0)]
 Breeze = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-50, le=50)]
 Channel = Annotated[int, Field(ge=0, lt=MOST_SENSORS)]
+Shape = Annotated[list[tuple[Number, Number]], Field(max_length=1000)]
+"""Two corners of a box, or those of a polygon."""
 
 
 def fit_for_topic(name: str) -> str:
@@ -132,7 +134,16 @@ class Source(_Table):
     """Where the source can be."""
 
     height: Number | tuple[Number, Number] | None = None
-    region: Annotated[list[tuple[Number, Number]], Field(max_length=1000)] | None = None
+    region: Shape | None = None
+    ignore: Annotated[list[Shape], Field(max_length=100)] | None = None
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _list_of_shapes(cls, shapes: object) -> object:
+        first_shape = shapes[0] if isinstance(shapes, list) and shapes else None
+        if isinstance(first_shape, list) and any(isinstance(x, int | float) for x in first_shape):
+            raise ValueError("it is a list of shapes; write one box as [[[x0, y0], [x1, y1]]]")
+        return shapes
 
     @field_validator("height", mode="wrap")
     @classmethod
@@ -242,6 +253,10 @@ class Config(_Table):
     @property
     def region(self) -> list[list[float]] | None:
         return [list(corner) for corner in self.source.region] if self.source.region else None
+
+    @property
+    def ignored(self) -> list[list[list[float]]]:
+        return [[list(corner) for corner in shape] for shape in self.source.ignore or []]
 
     @property
     def heights(self) -> list[float] | None:

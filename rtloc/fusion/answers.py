@@ -67,7 +67,7 @@ class Answers(Rows):
         nodes = [observation.node for observation in observations]
         rows = []
         for index, observation in enumerate(observations):
-            age = max(now - observation.timestamp, 0)
+            age = observation.age(now)
             belief = observation.confidence * (1 - STRAY) * exp(-age / FADES_IN)
             drift_variance = (DRIFT * age) ** 2
             shared = {

@@ -158,7 +158,7 @@ class Fuser:
         for room in self._rooms:
             fresh = []
             for member in room.members:
-                kept = [seen for seen in member.observations if now - seen.timestamp < REMEMBERED]
+                kept = [seen for seen in member.observations if seen.age(now) < REMEMBERED]
                 member.observations = kept
                 fresh += [seen for seen in kept if id(seen.message) in arrived]
             if fresh:
@@ -186,6 +186,7 @@ class Fuser:
             "state": state,
             "mics": [middle.tolist() for room in rooms for middle in room.middles.values()],
             "region": region,
+            "ignore": [shape for member in self._members.values() for shape in member.ignored],
             "height": [min(heights), max(heights)] if heights else None,
             "lat_lon": list(outbox.earth) if outbox.earth else None,
             "speed": rooms[0].speed if rooms else None,

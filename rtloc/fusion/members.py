@@ -96,6 +96,13 @@ class Member:
         corners = self.status.get("region")
         return Region.of(np.add(corners, self.shift)) if corners else None
 
+    @property
+    def ignored(self) -> list[list[list[float]]]:
+        """The shapes whose sounds it does not publish, in the fuser's axes."""
+        east, north = self.shift
+        shapes = self.status.get("ignore") or []
+        return [[[at[0] + east, at[1] + north] for at in shape if at[1:]] for shape in shapes]
+
 
 def shift_of(status: Fields, earth: Earth | None) -> tuple[float, float]:
     """Find the shift to the fuser's axes. With GPS, a node's start at its first microphone."""

@@ -10,7 +10,9 @@ from rtloc.messages.types import Fields
 REMEMBERED = 3.0
 """An observation is forgotten after so many seconds."""
 MOST_OBSERVATIONS = 4
-"""For each node."""
+"""For each node. Steady sources may have as many again."""
+STEADY_SLOWNESS = 4
+"""The observation of a steady source ages so many times more slowly, as its fixes are few."""
 SMOOTHING = 0.8
 """A source's bearings are averaged over so many seconds, while they stay the same."""
 WALKING_SIGMAS = 3
@@ -84,6 +86,15 @@ class Observation:
         return UNSTATED_CONFIDENCE if stated is None else min(max(float(stated), 0), 1)
 
     @property
+    def is_steady(self) -> bool:
+        return bool(self.message.get("steady"))
+
+    def age(self, now: float) -> float:
+        """Give the seconds by which it has aged."""
+        seconds = max(now - self.timestamp, 0)
+        return seconds / STEADY_SLOWNESS if self.is_steady else seconds
+
+    @property
     def heard_by(self) -> list[str]:
         """Its own node; or, if that is another fuser, the nodes behind it."""
         return list(self.message.get("nodes") or [self.node])
@@ -109,11 +120,13 @@ class Observation:
 
 def with_observation(known: list[Observation], new: Observation) -> list[Observation]:
     """Put a new observation before one node's `known` ones, in place of the one it continues."""
-    continued = next((old for old in known if new.continues(old)), None)
+    alike = [old for old in known if old.is_steady == new.is_steady]
+    unlike = [old for old in known if old.is_steady != new.is_steady]
+    continued = next((old for old in alike if new.continues(old)), None)
     if continued is not None:
         new = new.smoothed_with(continued)
-    others = [old for old in known if old is not continued]
-    return [new, *others][:MOST_OBSERVATIONS]
+        alike.remove(continued)
+    return [new, *alike][:MOST_OBSERVATIONS] + unlike
 
 
 def _variance(place: Fields) -> float:

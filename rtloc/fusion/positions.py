@@ -24,7 +24,18 @@ FIX_FIELDS = ("bias", "trusted", "ambiguous")
 
 def positions_in(room: Room, fresh: list[Observation], now: float) -> list[tuple[float, Estimate]]:
     """Give a timestamp and a position for each source that a `fresh` observation is of."""
-    observations = _independent(room)
+    found = []
+    # A fan's ray must not cross a talker's, nor outvote it.
+    for is_steady in sorted({observation.is_steady for observation in fresh}):
+        alike = [seen for seen in _independent(room) if seen.is_steady == is_steady]
+        for timestamp, fields in _positions(alike, fresh, room, now):
+            found.append((timestamp, _estimate(fields | {"steady": is_steady}, room)))
+    return found
+
+
+def _positions(
+    observations: list[Observation], fresh: list[Observation], room: Room, now: float
+) -> list[tuple[float, Fields]]:
     agreed = [
         crossing
         for crossing in crossings(observations, now, room)
@@ -41,7 +52,7 @@ def positions_in(room: Room, fresh: list[Observation], now: float) -> list[tuple
     for observation in unused:
         if observation.places and not _is_outvoted(observation, agreed, now):
             found.append((observation.timestamp, _passed_on(observation)))
-    return [(timestamp, _estimate(fields, room)) for timestamp, fields in found]
+    return found
 
 
 def _independent(room: Room) -> list[Observation]:
@@ -54,7 +65,7 @@ def _independent(room: Room) -> list[Observation]:
 def _is_outvoted(observation: Observation, agreed: list[Crossing], now: float) -> bool:
     for crossing in agreed:
         voters = crossing.observations
-        recent = [voter for voter in voters if now - voter.timestamp < OUTVOTES_FOR]
+        recent = [voter for voter in voters if voter.age(now) < OUTVOTES_FOR]
         if len(recent) >= 2 and all(voter.node != observation.node for voter in voters):
             return True
     return False

@@ -31,7 +31,7 @@ class Region:
         local = points - points[0]
         if abs((local.conjugate() * np.roll(local, -1)).imag.sum()) <= 1e-9 * abs(local).max() ** 2:
             raise InputError(
-                "the region is empty; give opposite corners of a box, "
+                "the shape is empty; give opposite corners of a box, "
                 "or a polygon's corners in order around it"
             )
         return cls(points)

@@ -6,15 +6,15 @@ import numpy as np
 
 from rtloc.arrays import Floats
 from rtloc.config.schema import Config
-from rtloc.health.band import band_advice
+from rtloc.health.band import BandCheck
 from rtloc.health.channels import Health
 from rtloc.health.height import HeightCheck
 from rtloc.health.units import UnitCheck
 from rtloc.search.layout import Layout
 from rtloc.solvers.solver import Solver
 
-HEARD_STEPS = 3
-"""With an onset. A microphone that is switched on has one."""
+FEWEST_BURSTS = 2
+"""A recording with fewer sounds is quiet. Plugging in a microphone makes one."""
 CAUSES = {
     "gate": "the delays fit no place. Check array.mics, the order of the channels (`rtloc check` "
     "has a tap test), source.height and the speed of sound",
@@ -40,6 +40,7 @@ class Advisor:
     def __init__(self, config: Config, solver: Solver) -> None:
         self._config = config
         self.heights, self._units = HeightCheck(config, solver), UnitCheck(config, solver)
+        self._band = BandCheck(config)
         self.findings: dict[str, str] = {}
         """All the advice so far, by the key that it is about."""
 
@@ -54,14 +55,14 @@ class Advisor:
         if not (placed or self.findings) and len(layout.pairs):
             nearest = layout.graph.limits[: len(layout.pairs)].argmin()
             pair, longest = audio[layout.pairs[nearest]], layout.graph.limits[nearest]
-            found["detection.band"] = band_advice(pair, layout.plan.rate, longest, self._config)
+            found["detection.band"] = self._band.advice(pair, layout.plan.rate, longest)
         news = {key: advice for key, advice in found.items() if advice}
         self.findings |= news
         return list(news.values())
 
     def explain_silence(self, health: Health, reasons: Counter[str]) -> list[str]:
         """At the end of a run that placed nothing."""
-        if self.findings or (health.onsets < HEARD_STEPS and not reasons):
+        if self.findings or (health.bursts.count < FEWEST_BURSTS and not reasons):
             return []
         # The solver's word is the more telling, though it gets only the clearest of the sounds.
         counts = {why: reasons[why] * (3 if why in ("gate", "region") else 1) for why in CAUSES}

@@ -1,7 +1,7 @@
-"""Whether a sound that the channels share lies outside `detection.band`."""
+"""Tells whether a sound that the channels share lies outside `detection.band`."""
 
 import numpy as np
-from scipy.fft import rfft, rfftfreq
+from scipy.fft import next_fast_len, rfft, rfftfreq
 
 import gcc_phat
 from gcc_phat.plan import DEFAULT_BAND
@@ -9,34 +9,71 @@ from rtloc.arrays import Floats
 from rtloc.config.schema import Config
 from rtloc.search.doubts import CLEAR
 
-FRAME = 512
+FRAMES_A_SECOND, FEWEST_FRAMES = 32, 4
 STANDS_OUT = 10.0
-"""The power, against that of the middle frequency or moment, that is worth a closer look."""
+"""A frequency holds a sound if its power is so many times the usual."""
+USUAL = 0.25
+"""The usual power is that which this share of the frequencies stay below."""
+MOSTLY = 4.0
+"""A sound is outside the band if it has so many times as much power there as inside."""
+TAILS = (0.02, 0.98)
+MARGIN, LEAST_WIDTH = 0.1, 300.0
+"""The advised band spans those shares of its power, widened by this share and by so many hertz."""
+SIGMAS = 3
 
 
-def band_advice(pair: Floats, rate: float, longest_delay: float, config: Config) -> str:
-    """For about a second of two channels, in which the search heard nothing."""
-    frames = pair[0, : pair.shape[1] // FRAME * FRAME].reshape(-1, FRAME)
-    if len(frames) < 4 or not pair.any(1).all():
-        return ""
-    power = abs(rfft((frames - frames.mean(1, keepdims=True)) * np.hanning(FRAME))) ** 2
-    spectrum, hertz = power.mean(0), rfftfreq(FRAME, 1 / rate)
-    low, high = config.detection.band or DEFAULT_BAND
-    # Below the band, steady rumble is the rule, so only what comes and goes counts there.
-    usual = np.maximum(np.median(power, 0) * (hertz < low), np.quantile(spectrum, 0.25))
-    excess = np.where(spectrum > STANDS_OUT * usual, spectrum, 0)
-    if (
-        excess[(hertz < low) | (hertz > high)].sum()
-        <= 4 * excess[(hertz >= low) & (hertz <= high)].sum()
-    ):
-        return ""
-    ends = hertz[np.searchsorted(excess.cumsum() / excess.sum(), [0.02, 0.98])]
-    band = max(0.9 * ends[0] - hertz[1], 0), min(1.1 * ends[1] + 300 + hertz[1], rate / 2)
-    shared = gcc_phat.delay(pair[0], pair[1], rate, max_delay=longest_delay, band=band)
-    # Electrical noise is shared too, but without a delay.
-    if shared.score < CLEAR or abs(shared.seconds) < 3 * shared.std:
-        return ""
-    return (
-        f"there is sound from {ends[0]:.0f} to {ends[1]:.0f} Hz, outside detection.band. To locate "
-        f"it, write under [detection]: band = [{band[0] // 10 * 10:.0f}, {band[1] // 10 * 10:.0f}]"
-    )
+class BandCheck:
+    """Listens to two channels in the seconds in which the search hears nothing."""
+
+    def __init__(self, config: Config) -> None:
+        self._band = config.detection.band or DEFAULT_BAND
+        self._last: gcc_phat.Delay | None = None
+
+    def advice(self, pair: Floats, rate: float, longest_delay: float) -> str:
+        """Judge about a second of audio, (2, samples). It gives "" if there is nothing to say."""
+        before, self._last = self._last, None
+        frame = next_fast_len(round(rate / FRAMES_A_SECOND), real=True)
+        if pair.shape[1] < FEWEST_FRAMES * frame or not pair.any(axis=1).all():
+            return ""
+        power, hertz = _spectrogram(pair[0], frame), rfftfreq(frame, 1 / rate)
+        spectrum = power.mean(axis=0)
+        sound = np.where(spectrum > STANDS_OUT * np.quantile(spectrum, USUAL), spectrum, 0)
+        is_inside = (hertz >= self._band[0]) & (hertz <= self._band[1])
+        if sound[~is_inside].sum() <= MOSTLY * sound[is_inside].sum():
+            return ""
+
+        lowest, highest = hertz[np.searchsorted(sound.cumsum() / sound.sum(), TAILS)]
+        low = max((1 - MARGIN) * lowest - hertz[1], 0)
+        high = min((1 + MARGIN) * highest + hertz[1] + LEAST_WIDTH, rate / 2)
+        delay = gcc_phat.delay(pair[0], pair[1], rate, max_delay=longest_delay, band=(low, high))
+        # Electrical noise is shared too, but without a delay.
+        if delay.score < CLEAR or abs(delay.seconds) < SIGMAS * delay.std:
+            return ""
+        self._last = delay
+        # Steady rumble from all around is the rule in a room. Its delay differs every second.
+        if not (_comes_and_goes(power[:, sound > 0]) or _is_same(before, delay)):
+            return ""
+        return (
+            f"there is sound from {lowest:.0f} to {highest:.0f} Hz, outside detection.band. To "
+            f"locate it, write under [detection]: band = [{_tens(low)}, {_tens(high)}]"
+        )
+
+
+def _spectrogram(samples: Floats, frame: int) -> Floats:
+    frames = samples[: len(samples) // frame * frame].reshape(-1, frame)
+    tapered = (frames - frames.mean(axis=1, keepdims=True)) * np.hanning(frame)
+    power: Floats = abs(rfft(tapered)) ** 2
+    return power
+
+
+def _comes_and_goes(power: Floats) -> bool:
+    by_frame = power.sum(axis=1)
+    return bool(by_frame.mean() > STANDS_OUT * np.quantile(by_frame, USUAL))
+
+
+def _is_same(before: gcc_phat.Delay | None, delay: gcc_phat.Delay) -> bool:
+    return before is not None and abs(delay.seconds - before.seconds) < SIGMAS * delay.std
+
+
+def _tens(hertz: float) -> int:
+    return 10 * int(hertz // 10)

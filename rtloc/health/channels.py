@@ -4,12 +4,13 @@ from math import log10
 
 import numpy as np
 
-from gcc_phat.correlation import Correlator
-from gcc_phat.smoothing import FRESH, LONG, SHORT, Curves
+from gcc_phat.correlation import Correlator, Layers
+from gcc_phat.smoothing import SHORT
 from rtloc.arrays import Floats, Mask
+from rtloc.health.bursts import Bursts
 from rtloc.health.wiring import Wiring
 from rtloc.messages.types import Fields
-from rtloc.search.doubts import CLEAR, SUDDEN
+from rtloc.search.doubts import CLEAR
 
 FULL_SCALE = 0.999
 CLIPPED_SAMPLES = 4
@@ -18,8 +19,6 @@ COPY = 1 - 1e-6
 """Two microphones' own noise keeps their correlation below this."""
 SPARSE = 29
 """Every so many samples are enough to find a copy."""
-SWELL = 1.5
-"""A rise in power over that of the last second, which steady noise does not reach."""
 LEFT_OUT = ("dead", "duplicate", "noisy")
 
 ADVICE = {
@@ -45,8 +44,7 @@ class Health:
         self.usable: Mask = np.ones(len(channels), bool)
         self.forget()
         self._had_sound = False
-        self.onsets = 0
-        """How many steps so far had one, whether or not the channels shared it."""
+        self.bursts = Bursts()
         self.arrivals: Floats | None = None
         """Of the last second's sound, in seconds, if every pair showed it clearly."""
         self.findings: dict[tuple[int, str], str] = {}
@@ -60,10 +58,10 @@ class Health:
     def drifted(self) -> Mask:
         return self._wiring.drifted
 
-    def hear(self, curves: Curves) -> None:
-        swells = curves.power[:, FRESH] > SWELL * curves.power[:, LONG]
-        self.onsets += int(np.count_nonzero(swells | (curves.onset[:, FRESH] > SUDDEN)))
-        self._had_sound |= bool(curves.highest[:, SHORT].max() > CLEAR)
+    def hear(self, layers: Layers) -> None:
+        self.bursts.hear(layers.foreground)
+        for curves in filter(None, (layers.foreground, layers.background)):
+            self._had_sound |= bool(curves.highest[:, SHORT].max() > CLEAR)
 
     def forget(self) -> None:
         """There is no audio."""

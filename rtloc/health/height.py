@@ -1,65 +1,91 @@
-"""Whether the delays ask for another `source.height`."""
+"""Tells whether the delays ask for another `source.height`."""
 
 from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
-from rtloc.arrays import Floats
+from rtloc.arrays import Floats, Mask
 from rtloc.config.schema import Config
 from rtloc.geometry.measurement import Measurement
 from rtloc.geometry.microphones import Geometry
+from rtloc.solvers.mixture import WITH_HEIGHT
 from rtloc.solvers.solver import GATE, POSITION, Fixes, Solver
 
 ENOUGH, MOST_KEPT = 8, 40
-"""Measurements that do not fit: the fewest to judge by, and the most."""
+"""Misfits must outnumber the other measurements by the first. The second is how many are kept."""
+MOST_CREDIT = 200
+"""Measurements that fit offset up to so many later misfits, so a spell of echoes says nothing."""
 MOST = 0.7
-"""The share of them that another height must explain."""
+"""Another height must explain this share of the misfits."""
+REACH_APERTURES, FURTHEST = 2, 5000.0
+"""Other heights are sought so far beyond the microphones, up to so many metres."""
+MARGIN_SIGMAS, MARGIN_APERTURES = 2, 0.05
 
 
 class HeightCheck:
     """Keeps the latest measurements that fit no place, and fits them with the height left free."""
 
     def __init__(self, config: Config, solver: Solver) -> None:
-        self._config, self._solver = config, solver
-        self._misfits: deque[tuple[Floats, ...]] = deque(maxlen=MOST_KEPT)
-        self._balance = 0
+        self._config = config
+        self._solver = solver
+        self._misfits: deque[Measurement] = deque(maxlen=MOST_KEPT)
+        self._excess = 0
 
-    def note(self, measured: Measurement, fixes: Fixes) -> None:
-        misfit = (fixes.outcome == GATE) | (fixes.used != measured.heard).any(1)
-        for row, is_misfit in enumerate(misfit.tolist()):
-            self._balance = min(max(self._balance + (1 if is_misfit else -1), 0), MOST_KEPT)
-            if is_misfit:
-                self._misfits.append(tuple(field[row] for field in vars(measured).values()))
+    def note(self, measured: Measurement, fixes: Fixes, counts: Mask) -> None:
+        """Note the measurements that `counts` marks."""
+        is_misfit = (fixes.outcome == GATE) | (fixes.used != measured.heard).any(axis=1)
+        for row in np.flatnonzero(counts):
+            if is_misfit[row]:
+                self._misfits.append(measured[row : row + 1])
+                self._excess += 1
+            else:
+                self._excess = max(self._excess - 1, -MOST_CREDIT)
 
     def advice(self) -> str:
-        """Empty, unless misfits have lately been the rule and another height explains them."""
-        if self._balance < ENOUGH:
-            return ""
-        self._balance = 0
-        return self._other_height(Measurement(*map(np.array, zip(*self._misfits, strict=True))))
-
-    def _other_height(self, misfits: Measurement) -> str:
+        """It gives "", unless misfits are the rule and another height explains them."""
         geometry = self._solver.geometry
-        if len(geometry) < 4 or not self._solver.gives_range:
+        if self._excess < ENOUGH or len(geometry) < WITH_HEIGHT or not self._solver.gives_range:
             return ""
-        reach = min(geometry.half_range + abs(geometry.lifts).max() + 2 * geometry.aperture, 5000)
-        anywhere = Geometry.of(self._config.mics, geometry.plane + np.array([-reach, reach]))
-        fixes = replace(self._solver, geometry=anywhere).locate(misfits)
-        z, z_std = fixes.solutions.z, np.sqrt(fixes.solutions.z_variance)
-        explained = (fixes.outcome == POSITION) & (fixes.used == misfits.heard).all(1)
-        explained &= abs(z[:, 0]) > geometry.half_range + z_std[:, 0]
-        if explained.mean() < MOST:
+        self._excess = 0
+        misfits = Measurement.joined(list(self._misfits))
+        fixes = self._solved_at_any_height(misfits)
+        z, z_std = fixes.solutions.z, np.sqrt(fixes.solutions.z_variance[:, 0])
+        is_explained = (fixes.outcome == POSITION) & (fixes.used == misfits.heard).all(axis=1)
+        is_explained &= abs(z[:, 0]) > geometry.half_range + z_std
+        if is_explained.mean() < MOST:
             return ""
-        options = np.where(fixes.counted, z + geometry.plane, np.nan)[explained]
-        upper, lower = np.nanmax(options, 1), np.nanmin(options, 1)
-        low, middle, high = np.quantile(upper, [0.1, 0.5, 0.9])
-        margin = 2 * np.median(z_std[explained, 0]) + geometry.aperture / 20
-        mirror = ""
-        if np.median(upper - lower):
-            mirror = f" (or its mirror image, {np.median(lower):.2f} m)"
+
+        heights = np.where(fixes.counted, z + geometry.plane, np.nan)[is_explained]
+        margin = MARGIN_SIGMAS * np.median(z_std[is_explained])
+        margin += MARGIN_APERTURES * geometry.aperture
+        is_checked = np.median(misfits.heard.sum(axis=1)) > WITH_HEIGHT
+        return self._in_words(heights, float(margin), is_checked=bool(is_checked))
+
+    def _solved_at_any_height(self, misfits: Measurement) -> Fixes:
+        geometry = self._solver.geometry
+        reach = geometry.half_range + abs(geometry.lifts).max()
+        reach = min(reach + REACH_APERTURES * geometry.aperture, FURTHEST)
+        anywhere = Geometry.of(self._config.mics, [geometry.plane - reach, geometry.plane + reach])
+        return replace(self._solver, geometry=anywhere).locate(misfits)
+
+    def _in_words(self, heights: Floats, margin: float, *, is_checked: bool) -> str:
+        """`heights` is (misfits, answers). Unless `is_checked`, any delays would fit some height."""
+        likelier, mirrored = np.nanmax(heights, axis=1), np.nanmin(heights, axis=1)
+        if self._solver.geometry.lifts.min() > 0:
+            # The configuration puts the source below all the microphones.
+            likelier, mirrored = mirrored, likelier
+        low, middle, high = np.quantile(likelier, [0.1, 0.5, 0.9])
+        place = f"z = {middle:.2f} m"
+        if np.median(likelier - mirrored):
+            place += f" (or its mirror image, {np.median(mirrored):.2f} m)"
+        condition = "If array.mics is right"
+        if not is_checked:
+            condition = (
+                "With four microphones, wrong coordinates or channels look the same, so run "
+                "`rtloc check` or `rtloc survey` first. If those are right"
+            )
         return (
-            f"the delays do not fit source.height, but they fit a source at z = {middle:.2f} m"
-            f"{mirror}. If array.mics is right, write under [source]: "
-            f"height = [{low - margin:.2f}, {high + margin:.2f}]"
+            f"the delays do not fit source.height, but they would fit a source at {place}. "
+            f"{condition}, write under [source]: height = [{low - margin:.2f}, {high + margin:.2f}]"
         )

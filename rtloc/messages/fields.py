@@ -36,6 +36,10 @@ class Estimate:
     travel: float = 0.0
     """For events: when its sound was heard, and how many seconds that had taken."""
 
+    @property
+    def is_steady(self) -> bool:
+        return bool(self.fields.get("steady"))
+
 
 def rejection(reason: str, chi2: float | None = None, tau: object = None) -> Estimate:
     known = chi2 if chi2 is not None and isfinite(chi2) else None
@@ -138,6 +142,7 @@ def track_fields(report: Report) -> Fields:
         "state": report.state,
         "ambiguous": report.twin is not None,
         "twin": None if report.twin is None else report.twin[:2].tolist(),
+        "steady": report.steady,
     }
 
 
@@ -151,4 +156,5 @@ def bearing_track_fields(report: Report) -> Fields:
         "state": report.state,
         "ambiguous": report.twin is not None,
         "twin": None if report.twin is None else float(report.twin[0]),
+        "steady": report.steady,
     }

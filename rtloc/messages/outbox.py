@@ -77,7 +77,8 @@ class Outbox:
                 self._trackers[kind, room] = Tracker(
                     PLANE if kind == "position" else CIRCLE, self._ids
                 )
-            for report in self._trackers[kind, room].add(self.t, estimate.answers):
+            tracker = self._trackers[kind, room]
+            for report in tracker.add(self.t, estimate.answers, steady=estimate.is_steady):
                 self.post(*_told(kind, report))
 
     def advance(self, t: float) -> None:

@@ -51,6 +51,7 @@ class _Estimate(Message):
     tau_cov: list[list[float | None]]
     used: list[int] | None = None
     confidence: float | None = None
+    steady: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +96,7 @@ class _Followed(Message):
     id: int
     state: str
     ambiguous: bool = False
+    steady: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +152,7 @@ class Event(Message):
     elevation_std: float | None
     lat: float | None = None
     lon: float | None = None
+    steady: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,6 +185,7 @@ class Status(Message):
     speed: float | None = None
     lat_lon: list[float] | None = None
     nodes: dict[str, str] | None = None
+    ignore: list[Matrix] | None = None
 
 
 TYPES: dict[str, type[Message]] = {

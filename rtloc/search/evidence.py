@@ -55,7 +55,9 @@ class Evidence(Rows):
     """Its z-score over all pairs, in the newest segment alone."""
 
 
-def weigh(curves: Curves, proposals: Proposals, layout: Layout, grid: Grid) -> Evidence:
+def weigh(
+    curves: Curves, proposals: Proposals, layout: Layout, grid: Grid, *, is_background: bool
+) -> Evidence:
     """Gather the features that the ranking network takes."""
     # Both are (segments, proposals, smoothings, ...), with pairs and with microphones last.
     z = z_at(curves.z, proposals.lags[:, None]).swapaxes(1, 2)
@@ -71,6 +73,7 @@ def weigh(curves: Curves, proposals: Proposals, layout: Layout, grid: Grid) -> E
         **_place(cells),
         **_array(layout, grid),
         **_sound(curves),
+        "is_background": is_background,
     }
     support = z[:, :, FRESH].sum(axis=-1) / len(layout.pairs) ** 0.5
     return Evidence(Features.of(proposals.cells.shape, named), heard, support)
@@ -158,11 +161,14 @@ def _array(layout: Layout, grid: Grid) -> Named:
 
 
 def _sound(curves: Curves) -> Named:
-    """Say how suddenly the sound rose, and how loud the segment is against its past."""
+    """Say how suddenly the sound rose, how loud it is against its past, and what lay under it."""
     level = curves.power[:, FRESH, None] / curves.power[:, SHORT:]
     return {
         "onset": np.log(curves.onset + LEAST_ONSET)[:, None],
         "level": np.log(level.clip(*LEVELS))[:, None],
+        "steps": np.log(curves.steps)[:, None],
+        "background_removed": curves.removed[:, None],
+        "background_learned": np.sqrt(curves.learned)[:, None],
     }
 
 

@@ -25,15 +25,26 @@ class Sound:
     confidence: float
     doubt: str
     """Why it is not believed, as the `reason` of a rejection. It is empty if it is believed."""
+    is_background: bool
+    """Whether it was found in what always sounds."""
 
     @classmethod
-    def of(cls, curves: Curves, segment: int, confidence: float = 0.0, doubt: str = "") -> Sound:
+    def of(
+        cls,
+        curves: Curves,
+        segment: int,
+        confidence: float = 0.0,
+        *,
+        doubt: str = "",
+        is_background: bool = False,
+    ) -> Sound:
         return cls(
             time=float(curves.times[segment]),
             start=int(curves.starts[segment]),
             end=int(curves.ends[segment]),
             confidence=float(confidence),
             doubt=doubt,
+            is_background=is_background,
         )
 
 
@@ -59,11 +70,14 @@ class Findings:
         """All the measurements as one."""
         return Measurement.joined(self.measurements) if self.measurements else None
 
-    def judged(self, estimates: list[Estimate]) -> Iterator[tuple[Sound, Estimate]]:
-        """Say what to publish, in order of time, given the solver's estimate for each sound."""
-        pairs = list(zip(self.sounds, estimates, strict=True))
+    def judged(self, estimates: list[Estimate | None]) -> Iterator[tuple[Sound, Estimate]]:
+        """Say what to publish, in order of time, given each sound's estimate or None to drop it."""
+        solved = zip(self.sounds, estimates, strict=True)
+        pairs = [(sound, estimate) for sound, estimate in solved if estimate is not None]
         pairs += [(sound, rejection(sound.doubt)) for sound in self.unmeasured]
-        for sound, estimate in sorted(pairs, key=lambda pair: pair[0].time):
+        for sound, estimate in sorted(
+            pairs, key=lambda pair: (pair[0].time, pair[0].is_background)
+        ):
             if sound.doubt and estimate.fields.get("reason") not in MISFITS:
                 estimate = rejection(sound.doubt, tau=estimate.fields["tau"])
             elif estimate.kind != "rejected":

@@ -1,8 +1,11 @@
 """Curves, proposals, evidence, confidence, delays: the search, from left to right."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import expit
 
+from gcc_phat.correlation import Layers
 from gcc_phat.smoothing import Curves
 from rtloc.arrays import Indices
 from rtloc.search.audible import audible
@@ -13,7 +16,6 @@ from rtloc.search.evidence import FEWEST_MICS, weigh
 from rtloc.search.features import Features
 from rtloc.search.findings import Findings, Sound
 from rtloc.search.grid import Grid
-from rtloc.search.hiss import SharedHiss
 from rtloc.search.history import History
 from rtloc.search.hypotheses import Hypotheses, choose_hypotheses
 from rtloc.search.layout import Layout
@@ -26,43 +28,62 @@ class Search:
 
     def __init__(self, layout: Layout, model: Model, least_confidence: float) -> None:
         self.layout = layout
-        self._model = model
-        self._least_confidence = least_confidence
         self._has_enough_mics = len(layout.mics) >= FEWEST_MICS
         if self._has_enough_mics:
-            self._hiss = SharedHiss(layout)
-            self._grid = Grid.of(layout)
-            self._history = History(layout)
+            layer = partial(_LayerSearch, layout, Grid.of(layout), model, least_confidence)
+            self._foreground = layer(is_background=False)
+            self._background = layer(is_background=True)
 
-    def __call__(self, curves: Curves) -> Findings:
-        layout = self.layout
+    def __call__(self, layers: Layers) -> Findings:
         if not self._has_enough_mics:
+            curves = layers.foreground
             plain = np.flatnonzero(is_plain(curves)).tolist()
             return Findings(unmeasured=tuple(Sound.of(curves, n, doubt="channels") for n in plain))
-        curves = audible(self._hiss.removed_from(curves), layout)
-        if not len(curves):
-            return Findings()
-
-        proposals = propose(curves.z, layout, self._grid)
-        evidence = weigh(curves, proposals, layout, self._grid)
-        logits = self._model.ranking(evidence.features)[..., 0]
-        hypotheses = choose_hypotheses(proposals, evidence, logits, self._history, curves.times)
-        placed, findings = self._believed(curves, hypotheses)
-
-        is_unexplained = is_plain(curves)
-        is_unexplained[placed] = False
-        if is_unexplained.any():
-            unexplained = np.flatnonzero(is_unexplained)
-            findings += doubted(curves, unexplained, proposals, evidence, logits, layout)
+        findings = self._foreground(layers.foreground)
+        if layers.background is not None:
+            findings += self._background(layers.background)
         return findings
 
     def is_lively(self, sample: int) -> bool:
         """Tell whether the audio before `sample` shows sources too quick for long segments."""
-        return self._has_enough_mics and self._history.is_lively(sample)
+        return self._has_enough_mics and self._foreground.history.is_lively(sample)
+
+
+class _LayerSearch:
+    """The search of the foreground, or that of the background. Each has a history of its own."""
+
+    def __init__(
+        self, layout: Layout, grid: Grid, model: Model, least_confidence: float, is_background: bool
+    ) -> None:
+        self._layout = layout
+        self._grid = grid
+        self._model = model
+        self._least_confidence = least_confidence
+        self._is_background = is_background
+        self.history = History(layout)
+
+    def __call__(self, curves: Curves) -> Findings:
+        layout = self._layout
+        curves = audible(curves, layout)
+        if not len(curves):
+            return Findings()
+
+        proposals = propose(curves.z, layout, self._grid)
+        evidence = weigh(curves, proposals, layout, self._grid, is_background=self._is_background)
+        logits = self._model.ranking(evidence.features)[..., 0]
+        hypotheses = choose_hypotheses(proposals, evidence, logits, self.history, curves.times)
+        placed, findings = self._believed(curves, hypotheses)
+
+        is_unexplained = is_plain(curves)
+        is_unexplained[placed] = False
+        if is_unexplained.any() and not self._is_background:
+            unexplained = np.flatnonzero(is_unexplained)
+            findings += doubted(curves, unexplained, proposals, evidence, logits, layout)
+        return findings
 
     def _believed(self, curves: Curves, hypotheses: Hypotheses) -> tuple[Indices, Findings]:
         """Measure the hypotheses that are sure enough, and also give their segments."""
-        layout, model = self.layout, self._model
+        layout, model = self._layout, self._model
         segments, lags, heard = hypotheses.segments, hypotheses.lags, hypotheses.heard
         if not len(segments):
             return segments, Findings()
@@ -79,5 +100,8 @@ class Search:
         errors = np.exp(model.precision(features[sure]))
         best_peaks = peaks[sure, errors.argmin(axis=1)]
         measured = measurement_of(best_peaks, heard[sure], errors.min(axis=1), layout)
-        sounds = tuple(Sound.of(curves, segments[n], confidence[n]) for n in sure)
+        sounds = tuple(
+            Sound.of(curves, segments[n], confidence[n], is_background=self._is_background)
+            for n in sure
+        )
         return segments[sure], Findings(sounds, (measured,))

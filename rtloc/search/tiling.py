@@ -46,7 +46,9 @@ class Space:
             return cls(-high, high, mics, horizon)
 
         if region:
-            corners = as_xy(region.corners)
+            # An ignored source must be found too, or its echoes would pass for sources.
+            shapes = (region, *layout.solver.ignored)
+            corners = as_xy(np.concatenate([shape.corners for shape in shapes]))
         else:
             highest = abs(geometry.lifts).max() + geometry.half_range
             far = max(horizon, HORIZON_HEIGHTS * highest)

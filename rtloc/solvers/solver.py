@@ -83,6 +83,8 @@ class Solver:
     """Radians by which the whole array may be turned about `pivot`."""
     pivot: complex = 0j
     noisiest_bearing: float = NOISIEST_BEARING
+    ignored: tuple[Region, ...] = ()
+    """Places whose sounds a node searches for and solves, but does not publish."""
 
     @cached_property
     def gives_range(self) -> bool:

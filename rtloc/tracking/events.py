@@ -10,8 +10,8 @@ from rtloc.tracking.combining import combined, confidence_of, is_same_place
 
 LONGEST = 10.0
 """A sound that goes on is cut after so many seconds."""
-OVER_AFTER = 0.6
-"""A sound is over after so many seconds without a fix."""
+OVER_AFTER, STEADY_OVER_AFTER = 0.6, 3.0
+"""A sound is over after so many seconds without a fix. A steady one has fewer fixes."""
 REMEMBERED = 2.0
 """For so many seconds, an event that was sent keeps a late fix from telling its sound again."""
 SEAM = 0.02
@@ -51,8 +51,14 @@ class _Event:
     """Whether it began within another place's sound, and has had no second fix."""
     is_sent: bool = False
 
+    @property
+    def is_steady(self) -> bool:
+        return bool(self.fixes[-1].get("steady"))
+
     def touches(self, span: Span) -> bool:
-        return span.unbroken_since < self.end + SEAM and self.start < span.end
+        # A steady source is known to have sounded, also while something else drowned it out.
+        is_unbroken = self.is_steady or span.unbroken_since < self.end + SEAM
+        return is_unbroken and self.start < span.end
 
     def extend(self, span: Span) -> None:
         self.is_stray = False
@@ -68,7 +74,7 @@ class _Event:
         start = self.start if place["x"] is not None else self.start + self.travel
         duration = self.end - self.start
         sound = {"start": start, "duration": duration, "level": self.level}
-        return sound | {"fixes": len(self.fixes)} | place
+        return sound | {"fixes": len(self.fixes), "steady": self.is_steady} | place
 
 
 class Events:
@@ -76,17 +82,21 @@ class Events:
 
     def __init__(self, lateness: float = 0.0) -> None:
         """`lateness` is how many seconds more than usual may pass between a source's fixes."""
-        self._patience = OVER_AFTER + lateness
+        self._lateness = lateness
         self._events: list[_Event] = []
 
     def add(self, t: float, fix: Fields, span: Span, travel: float) -> None:
         """Take a position or a bearing, whose sound took `travel` seconds to be heard."""
         span = span.earlier_by(travel)
         touching = [event for event in self._events if event.touches(span)]
-        event = _latest_at_place(touching, fix, span)
+        passing = [event for event in touching if not event.is_steady]
+        is_steady = bool(fix.get("steady"))
+        # The sound of a source that has just become steady goes on in the same event.
+        event = _latest_at_place(touching if is_steady else passing, fix, span)
         if event is None:
             event = self._begin(span, travel)
-            _mark_strays(event, fix, touching)
+            if not is_steady:
+                _mark_strays(event, fix, passing)
         elif event.is_sent or span.end - event.start > LONGEST:
             # What sounds after the end of this event is the next one.
             if not event.is_sent:
@@ -97,7 +107,7 @@ class Events:
         else:
             event.extend(span)
         event.fixes.append(fix)
-        event.due = t + self._patience
+        event.due = t + self._lateness + (STEADY_OVER_AFTER if is_steady else OVER_AFTER)
 
     def advance(self, t: float) -> list[tuple[float, Fields]]:
         """Give the events that are over before `t`, each with the moment when that was known."""
@@ -113,8 +123,10 @@ class Events:
 
 
 def _latest_at_place(events: list[_Event], fix: Fields, span: Span) -> _Event | None:
-    for event in reversed(events):
-        if is_same_place(event.fixes[-1], fix, seconds=span.end - event.end):
+    """Find the event that a fix continues. A steady one goes first, and stays where it is."""
+    for event in sorted(reversed(events), key=lambda event: not event.is_steady):
+        seconds = 0 if event.is_steady else span.end - event.end
+        if is_same_place(event.fixes[-1], fix, seconds):
             return event
     return None
 

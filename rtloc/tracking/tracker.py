@@ -9,12 +9,15 @@ from rtloc.tracking.kalman import State, predict, update
 from rtloc.tracking.spaces import Answer, Space
 
 MOST_TRACKS = 4
+"""Steady sources may have as many again, and so never take the place of another."""
 MOST_TENTATIVE = 8
 CONFIRM_FIXES, CONFIRM_SPAN = 4, 0.2
 """A track is born of this many fixes over at least this many seconds, so a clap is no track."""
 TENTATIVE_FOR = 1.2
 COAST_AFTER, COAST_EVERY, END_AFTER = 0.35, 1.3, 3.0
 """These four are seconds without a fix."""
+STEADY_PATIENCE = 4
+"""A steady source gets so many times as long. Its fixes are few, and stop while someone talks."""
 BRISK, SHUFFLE, FOUND_WITHIN = 1.5, 0.2, 2.0
 """A moving and a still track are found again within these walking speeds and seconds."""
 GATE = 16.0
@@ -42,6 +45,7 @@ class Report:
     twin: Floats | None
     """The other answer, where the track's history cannot choose."""
     has_free_height: bool
+    steady: bool
 
 
 @dataclass(eq=False)
@@ -61,6 +65,11 @@ class _Track:
     """It is 0 while the track is tentative."""
     moving_until: float = inf
     has_free_height: bool = False
+    steady: bool = False
+
+    @property
+    def patience(self) -> float:
+        return STEADY_PATIENCE if self.steady else 1
 
     @property
     def is_confirmed(self) -> bool:
@@ -78,6 +87,11 @@ class _Match:
     cost: float
 
 
+def _best(matches: list[_Match]) -> _Match | None:
+    fitting = [match for match in matches if match.fitting]
+    return min(fitting, key=lambda match: match.cost, default=None)
+
+
 class Tracker:
     """Follows the sources of one space. Time must not run backwards between calls."""
 
@@ -86,14 +100,19 @@ class Tracker:
         self._ids = ids
         self._tracks: list[_Track] = []
 
-    def add(self, t: float, answers: list[Answer]) -> list[Report]:
+    def add(self, t: float, answers: list[Answer], *, steady: bool = False) -> list[Report]:
         """Take one fix, with all its admissible answers."""
-        matches = [self._match(track, t, answers) for track in self._tracks]
-        best = min(matches, key=lambda match: match.cost, default=None)
-        if best is not None and best.fitting:
+        tracks = self._alike(steady)
+        matches = [self._match(track, t, answers) for track in tracks]
+        best = _best(matches)
+        if best is None and steady:
+            # The source has just become steady, and keeps its track.
+            best = _best([self._match(track, t, answers) for track in self._alike(steady=False)])
+        if best is not None:
+            best.track.steady = steady
             return self._update(t, best, answers)
 
-        for track in self._tracks:
+        for track in tracks:
             if track.twin is not None and self._space.is_near(answers[0].place, track.twin):
                 # The source was at the other answer all along.
                 track.filter = self._state_at(answers[0])
@@ -104,8 +123,8 @@ class Tracker:
             for match in matches
             for answer in answers
         )
-        if not is_crowded and len(self._tracks) < MOST_TRACKS + MOST_TENTATIVE:
-            self._begin(t, answers)
+        if not is_crowded and len(tracks) < MOST_TRACKS + MOST_TENTATIVE:
+            self._begin(t, answers, steady)
         return []
 
     def advance(self, t: float) -> list[Report]:
@@ -115,10 +134,10 @@ class Tracker:
             track = min(self._tracks, key=lambda track: track.due)
             if track.due >= t:
                 break
-            end = track.last_fix + END_AFTER
+            end = track.last_fix + track.patience * END_AFTER
             if track.is_confirmed and track.due < end:
                 reports.append(self._report(track, track.due, "coasting"))
-                track.due = min(track.due + COAST_EVERY, end)
+                track.due = min(track.due + track.patience * COAST_EVERY, end)
             else:
                 reports += self._end(track, track.due)
         return reports
@@ -126,13 +145,16 @@ class Tracker:
     def end_all(self, t: float) -> list[Report]:
         return [report for track in list(self._tracks) for report in self._end(track, t)]
 
+    def _alike(self, steady: bool) -> list[_Track]:
+        return [track for track in self._tracks if track.steady == steady]
+
     def _state_at(self, answer: Answer) -> State:
         return State.at(answer.place, answer.noise, self._space.speed)
 
     def _predicted(self, track: _Track, t: float, *, moving: bool) -> State:
         return predict(track.filter, t - track.last_fix, self._space.agitation(moving=moving))
 
-    def _begin(self, t: float, answers: list[Answer]) -> None:
+    def _begin(self, t: float, answers: list[Answer], steady: bool) -> None:
         first, *others = answers
         track = _Track(
             filter=self._state_at(first),
@@ -141,8 +163,10 @@ class Tracker:
             noise=first.noise,
             systematic=first.systematic,
             twin=others[0].place if others else None,
-            due=t + TENTATIVE_FOR,
+            due=t,
+            steady=steady,
         )
+        track.due += track.patience * TENTATIVE_FOR
         self._tracks.append(track)
 
     def _match(self, track: _Track, t: float, answers: list[Answer]) -> _Match:
@@ -181,9 +205,9 @@ class Tracker:
 
         reports = [] if track.is_confirmed else self._confirm(track, t)
         if not track.is_confirmed:
-            track.due = t + TENTATIVE_FOR
+            track.due = t + track.patience * TENTATIVE_FOR
             return []
-        track.due = t + COAST_AFTER
+        track.due = t + track.patience * COAST_AFTER
         return [*reports, self._report(track, t, "active")]
 
     def _filter(self, t: float, match: _Match) -> None:
@@ -214,7 +238,7 @@ class Tracker:
 
         If no id is free, the track that has been silent for longest ends.
         """
-        confirmed = [other for other in self._tracks if other.is_confirmed]
+        confirmed = [other for other in self._alike(track.steady) if other.is_confirmed]
         for lost in confirmed:
             if self._could_have_become(lost, track, t):
                 track.id = lost.id
@@ -255,4 +279,5 @@ class Tracker:
             cov=now.place_cov + track.systematic + SHARED_NOISE * track.noise,
             twin=track.twin,
             has_free_height=track.has_free_height,
+            steady=track.steady,
         )

@@ -41,7 +41,7 @@ def test_what_is_no_signal_is_refused(first):
 
 def curves_of(audio, rate, lag, band=None):
     plan, graph = Plan.of(rate, lag, band), PairGraph(np.full((3, 3), lag), np.ones(3, bool))
-    return plan, Correlator(plan, graph).push(audio.T)
+    return plan, Correlator(plan, graph).push(audio.T).foreground
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_leaving_a_channel_out_and_taking_it_back_forgets_nothing():
     graphs = PairGraph(limits, np.arange(4) > 0), whole
     for third, graph in zip(np.array_split(audio, 3, 1), (whole, *graphs), strict=True):
         changed.use(graph)
-        expected, found = steady.push(third), changed.push(third)
+        expected, found = steady.push(third).foreground, changed.push(third).foreground
     assert found.z == pytest.approx(expected.z, abs=1e-3)
     assert found.wide == pytest.approx(expected.wide, abs=1e-3)
 

@@ -1,23 +1,40 @@
 // The floor plan.
 
 import { colour, disc, prepare, ticks, trace } from "./canvas.js";
-import { centroid, EVENT_FADE, FADE, TRAIL } from "./store.js";
+import { centroid, EVENT_FADE, FADE } from "./store.js";
+import { drawEllipse, drawRays, drawTracks, reachOf } from "./tracks.js";
 
-const SIGMAS_95 = Math.sqrt(5.991);
+const HATCH = 7;
 const WEDGE_FADE = 1.5;
 const ELLIPSE_EVERY = 0.35;
 const MIC_RADIUS = 11;
 
 export function drawFloor(view, store, now, showHeat) {
   const pen = prepare(view.canvas);
-  const nodes = [...store.nodes.values()];
+  const nodes = store.inOrder();
+  // Where a fuser speaks for a node, that node shows only its rays.
+  const [leading, fused] = [false, true].map((wanted) => nodes.filter((node) => store.isFused(node) === wanted));
   for (const node of nodes) drawRegion(pen, view, node.region);
   drawGrid(pen, view);
+  for (const node of nodes) for (const shape of node.ignored) drawIgnored(pen, view, shape);
   if (showHeat) drawHeat(pen, view, store);
-  for (const node of nodes) drawFixes(pen, view, node.fixes, now);
-  for (const node of nodes) drawEvents(pen, view, node.events, now);
+  for (const node of fused) drawRays(pen, view, node);
+  for (const node of leading) drawFixes(pen, view, node.fixes, now);
+  for (const node of leading) drawEvents(pen, view, node.events, now);
   for (const node of nodes) drawMics(pen, view, node, nodes.length > 1);
-  for (const node of nodes) for (const track of node.tracks.values()) drawTrack(pen, view, node, track, now);
+  drawTracks(pen, view, leading, now);
+}
+
+function drawIgnored(pen, view, corners) {
+  const { clientWidth: width, clientHeight: height } = view.canvas;
+  pen.save();
+  Object.assign(pen, { strokeStyle: colour("faint"), lineWidth: 1 });
+  trace(pen, corners.map((corner) => view.toPixels(corner))).closePath();
+  pen.stroke();
+  pen.clip();
+  pen.globalAlpha = 0.5;
+  for (let x = 0; x < width + height; x += HATCH) trace(pen, [[x, 0], [x - height, height]]).stroke();
+  pen.restore();
 }
 
 function drawRegion(pen, view, corners) {
@@ -69,7 +86,8 @@ function drawFixes(pen, view, fixes, now) {
   const inks = Object.fromEntries(["fix", "twin", "wedge"].map((name) => [name, colour(name)]));
   let outlined = -Infinity;
   for (const fix of fixes) {
-    if (fix.type === "rejected") continue;
+    // A steady source is shown by its track alone.
+    if (fix.type === "rejected" || fix.steady) continue;
     const [age, answers] = [now - fix.at, [fix, ...fix.alternatives]];
     // Every fix gets a dot, but thirty ellipses a second would hide one another.
     const outline = Math.abs(fix.t - outlined) >= ELLIPSE_EVERY;
@@ -102,21 +120,6 @@ function drawEvents(pen, view, events, now) {
   pen.globalAlpha = 1;
 }
 
-function drawEllipse(pen, view, { x, y, cov }, trusted) {
-  const [xx, xy, yy] = [cov[0]?.[0], cov[0]?.[1], cov[1]?.[1]];
-  const [mean, skew] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
-  const [long, short] = [mean + skew, mean - skew].map((v) => SIGMAS_95 * view.scale * Math.sqrt(Math.max(v, 0)));
-  pen.save();
-  pen.setLineDash(trusted || long > 2000 ? [] : [4, 4]);
-  pen.beginPath();
-  pen.ellipse(...view.toPixels([x, y]), long, short, -Math.atan2(2 * xy, xx - yy) / 2, 0, 2 * Math.PI);
-  Object.assign(pen, { lineWidth: 1.3 }).stroke();
-  Object.assign(pen, { globalAlpha: pen.globalAlpha * 0.18 }).fill();
-  pen.restore();
-}
-
-const reachOf = ({ canvas }) => 0.45 * Math.min(canvas.clientWidth, canvas.clientHeight);
-
 function wedge(pen, view, origin, { bearing, bearing_std: spread }) {
   const [at, half] = [view.toPixels(origin), Math.max(1.96 * (spread ?? 1), 0.4)];
   trace(pen, [at]).arc(...at, reachOf(view), ...[-half, half].map((side) => ((side - bearing) * Math.PI) / 180));
@@ -146,33 +149,4 @@ function drawMics(pen, view, { name, mics, status }, named) {
   });
   pen.fillStyle = colour("faint");
   if (named) pen.fillText(name, centre[0], centre[1] + (spread > 1 ? size * spread + 22 : 0), 160);
-}
-
-function drawTrack(pen, view, node, { latest, trail }, now) {
-  pen.save();
-  pen.fillStyle = pen.strokeStyle = colour(`track${Math.abs(latest.id + 3) % 4}`);
-  Object.assign(pen, { lineWidth: 2, lineCap: "round" });
-  trail.slice(1).forEach((step, index) => {
-    pen.globalAlpha = Math.max(1 - (now - step.at) / TRAIL, 0);
-    trace(pen, [trail[index], step].map(({ x, y }) => view.toPixels([x, y]))).stroke();
-  });
-  pen.globalAlpha = latest.state === "active" ? 1 : 0.45;
-  let [at, text] = [view.toPixels([latest.x, latest.y]), `${latest.x?.toFixed(2)}, ${latest.y?.toFixed(2)} m`];
-  if (latest.z_std) text += `, ${latest.z.toFixed(2)} m high`;
-  if (latest.type === "bearing_track") {
-    const [from, turn] = [view.toPixels(centroid(node.mics)), (latest.bearing * Math.PI) / 180];
-    const along = (length) => [from[0] + length * Math.cos(turn), from[1] - length * Math.sin(turn)];
-    [at, text] = [along(0.9 * reachOf(view)), `${latest.bearing.toFixed(0)}°`];
-    if (latest.elevation != null) text += `, ${Math.abs(latest.elevation).toFixed(0)}° ${latest.elevation < 0 ? "down" : "up"}`;
-    trace(pen, [along(55), at]).stroke();
-  } else {
-    drawEllipse(pen, view, latest, true);
-    if (latest.twin) disc(pen, view.toPixels(latest.twin), 7).stroke();
-  }
-  disc(pen, at, 6.5).fill();
-  Object.assign(pen, { strokeStyle: colour("panel"), font: "600 13px system-ui, sans-serif" }).stroke();
-  const label = `#${latest.id}${latest.ambiguous ? "?" : ""}  ${text}`;
-  Object.assign(pen, { lineWidth: 4 }).strokeText(label, at[0], at[1] - 22);
-  pen.fillText(label, at[0], at[1] - 22);
-  pen.restore();
 }

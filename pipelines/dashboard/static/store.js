@@ -5,6 +5,7 @@ export const TRAIL = 12;
 export const EVENT_FADE = 120;
 export const RATE_WINDOW = 5;
 const TRACK_TIMEOUT = 4;
+const STEADY_TRACK_TIMEOUT = 13;
 const MOST_KEPT = 1500;
 const MOST_EVENTS = 30;
 const MOST_HEAT_CELLS = 20000;
@@ -23,28 +24,37 @@ export class Store {
     for (const { name, age, lost, status } of news.nodes) {
       const node = this.nodes.get(name) ?? { name, fixes: [], events: [], tracks: new Map(), sound: -Infinity };
       const mics = status?.mics.every(isPoint) ? status.mics : [];
-      nodes.set(name, Object.assign(node, { heard: now - age, lost, status, mics, region: cornersOf(status?.region) }));
+      const [region, ignored] = [cornersOf(status?.region), (status?.ignore ?? []).map(cornersOf)];
+      nodes.set(name, Object.assign(node, { heard: now - age, lost, status, mics, region, ignored }));
     }
     this.nodes = nodes;
     for (const message of news.messages) {
       const node = nodes.get(message.node);
       message.at = now - message.age;
-      if (node && message.type === "event") node.events = [message, ...node.events].slice(0, MOST_EVENTS);
-      else if (node) (message.type.endsWith("track") ? this.#follow : this.#note).call(this, node, message);
+      if (!node) continue;
+      if (message.type === "event") this.#list(node, message);
+      else if (message.type.endsWith("track")) this.#follow(node, message);
+      else this.#note(node, message);
     }
     for (const node of nodes.values()) {
       node.fixes = node.fixes.filter((fix) => now - fix.at < FADE).slice(-MOST_KEPT);
       for (const [id, track] of node.tracks) {
         track.trail = track.trail.filter((step) => now - step.at < TRAIL).slice(-MOST_KEPT);
-        if (now - track.latest.at > TRACK_TIMEOUT) node.tracks.delete(id);
+        const timeout = track.latest.steady ? STEADY_TRACK_TIMEOUT : TRACK_TIMEOUT;
+        if (now - track.latest.at > timeout) node.tracks.delete(id);
       }
     }
+  }
+
+  #list(node, event) {
+    // A steady source makes an event every ten seconds, which would crowd out all others.
+    if (!event.steady) node.events = [event, ...node.events].slice(0, MOST_EVENTS);
   }
 
   #note(node, message) {
     node.fixes.push(message);
     node.sound = message.at;
-    if (message.type !== "position" || message.ambiguous) return;
+    if (message.type !== "position" || message.ambiguous || message.steady) return;
     const [column, row] = [message.x, message.y].map((value) => Math.round(value / this.heatCell));
     const key = `${column},${row}`;
     if (!this.heat.has(key) && this.heat.size < MOST_HEAT_CELLS) {
@@ -62,11 +72,22 @@ export class Store {
     if (message.type === "track" && message.state === "active") track.trail.push(message);
   }
 
+  /** Whether a fuser that is running has this node among its own. */
+  isFused({ name }) {
+    const fusers = [...this.nodes.values()].filter(({ status }) => status?.nodes && status.state !== "stopped");
+    return fusers.some(({ status }) => Object.hasOwn(status.nodes, name));
+  }
+
+  /** The nodes, with those first that no fuser speaks for. */
+  inOrder() {
+    return [...this.nodes.values()].sort((a, b) => this.isFused(a) - this.isFused(b));
+  }
+
   /** The box that holds every region and, with some room around them, every array. */
   bounds() {
     const points = [];
-    for (const { mics, region } of this.nodes.values()) {
-      points.push(...mics, ...region);
+    for (const { mics, region, ignored } of this.nodes.values()) {
+      points.push(...mics, ...region, ...ignored.flat());
       if (mics.length && !region.length) {
         const [x, y] = centroid(mics);
         const reach = Math.max(2, ...mics.map((mic) => 2.2 * Math.hypot(mic[0] - x, mic[1] - y)));

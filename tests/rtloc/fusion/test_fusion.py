@@ -287,3 +287,22 @@ def test_a_walker_is_followed_without_much_lag():
     fixes = of_type(fuse(*logs), "position")
     assert len(fixes) > 20
     assert max(np.hypot(*([f["x"], f["y"]] - walker(f["t"]))) for f in fixes) < 0.2
+
+
+def test_a_steady_source_is_fused_apart_and_leaves_two_boards_their_talker():
+    """Were the fan's rays to compete, they would tie with their ghosts and give nothing."""
+    logs = []
+    for board in boards()[:2]:
+        log = [board.status(0)]
+        for tick in range(48):
+            log.append(board.bearing(tick / 8, HERE))
+            if tick % 8 == 0:
+                log.append(board.bearing(tick / 8, THERE) | {"steady": True})
+        logs.append(log)
+    told = fuse(*logs)
+    for place, steady, least in ((HERE, False, 40), (THERE, True, 5)):
+        own = [message for message in told if message.get("steady") is steady]
+        assert len(places(own)) >= least
+        assert off(own, place).max() < 0.2
+        assert len({track["id"] for track in of_type(own, "track")}) == 1
+        assert len(of_type(own, "event")) == 1

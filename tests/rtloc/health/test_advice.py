@@ -79,3 +79,50 @@ def test_noise_alone_gets_no_advice_and_does_not_pass_the_check(run, office):
     assert run(noise, 48000, office.tables()).err == ""
     check = run(noise, 48000, office.tables(), "check")
     assert (check.status, "no sound was placed" in check.out) == (1, True)
+
+
+def low_sound(rng, rate, seconds):
+    band = butter(8, (50, 160), "bandpass", fs=rate, output="sos")
+    return sosfilt(band, rng.normal(size=seconds * rate))
+
+
+@pytest.mark.parametrize("rate", [16000, 48000])
+def test_a_steady_sound_below_the_band_gets_the_band_that_finds_it(run, rate):
+    rng = np.random.default_rng(0)
+    audio = free_field(low_sound(rng, rate, 4), SQUARE, SPOTS[1], rate)
+    audio += rng.normal(0, 0.03 * audio.std(), audio.shape)
+    said = run(audio, rate, {"array": {"mics": SQUARE}}).err
+    advised = [float(end) for end in re.search(r"band = \[(.*), (.*)\]", said).groups()]
+    mended = run(audio, rate, {"array": {"mics": SQUARE}, "detection": {"band": advised}})
+    places = [(fix["x"], fix["y"]) for fix in of_type(mended.messages, "position")]
+    assert np.median(places, axis=0) == pytest.approx(SPOTS[1], abs=0.15)
+
+
+@pytest.mark.parametrize("kind", ["flickering bit", "wandering", "switched on", "rumble"])
+def test_a_quiet_recording_ends_without_a_word(run, kind):
+    rng, rate = np.random.default_rng(0), 16000
+    noise, time = rng.normal(size=(12 * rate, 4)), np.arange(12 * rate)[:, None] / rate
+    places = 40 * rng.normal(size=(30, 2))
+    quiet = {
+        "flickering bit": lambda: np.round(0.15 * noise),
+        "wandering": lambda: noise * (1.5 + np.sin(1.3 * time)),
+        "switched on": lambda: noise * 10 ** (time // 3),
+        "rumble": lambda: (
+            0.01 * noise
+            + sum(free_field(low_sound(rng, rate, 12), SQUARE, at, rate) for at in places)
+        ),
+    }
+    assert run(quiet[kind](), rate, {"array": {"mics": SQUARE}}).err == ""
+
+
+def test_the_height_that_is_advised_under_a_ceiling_lies_below_it(run):
+    scene = Scene([[*mic, 2.7] for mic in SQUARE], rt60=0.2).talk([(1.6, 1.4, 1.2)], 5)
+    said = run(scene.audio, scene.rate, scene.tables(source={"height": 2.3})).err
+    low, high = map(float, re.search(r"height = \[(.*), (.*)\]", said).groups())
+    assert low < 1.2 < high < 2.3
+    assert "wrong coordinates or channels look the same" in said
+
+
+def test_a_few_sounds_from_elsewhere_do_not_put_the_height_in_doubt(run):
+    scene = Scene(SQUARE, rt60=0.2).talk([*SPOTS[:3], (1.6, 1.4, HEIGHT + 0.9)], 2)
+    assert run(scene.audio, scene.rate, scene.tables()).err == ""

@@ -38,7 +38,7 @@ def test_weights_for_other_features_are_refused():
 def test_the_weights_are_calibrated_for_the_features_as_they_are_computed_now():
     """It fails if a feature keeps its name but changes its meaning."""
     model, confidence, right = load_model(), [], []
-    for scene in filter(None, (search([99, room]) for room in range(30))):
+    for scene in (layer for room in range(24) for layer in search([99, room])):
         ranked = Ranked.of(scene, model.ranking)
         if len(ranked.heard):
             examples = confidence_examples(ranked, model.precision)

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 
 from gcc_phat.correlation import Correlator
-from gcc_phat.smoothing import LONG
 from rtloc.config.files import config_of
 from rtloc.config.models import node_solver_of
 from rtloc.search import echoes, history
 from rtloc.search.grid import Grid
-from rtloc.search.hiss import SharedHiss
 from rtloc.search.layout import Layout
 from rtloc.search.proposals import propose
 from tests.rooms import SPOTS, TRIANGLE, Scene
@@ -65,40 +63,15 @@ def test_a_louder_source_in_one_pair_is_less_of_an_echo_than_an_equal_one_in_all
 
 
 def test_an_echo_from_metres_further_has_its_source_before_it(layout):
-    sound = np.random.default_rng(0).normal(size=16000)
+    sound = np.random.default_rng(0).normal(size=7000)
     direct, echo = np.array([[0, 31, 12], [120, 95, 160]])
     audio = [np.roll(sound, a) + np.roll(sound, b) for a, b in zip(direct, echo, strict=True)]
-    curves = Correlator(layout.plan, layout.graph).push(np.array(audio, np.float32))
+    curves = Correlator(layout.plan, layout.graph).push(np.array(audio, np.float32)).foreground
     lags = np.rint(layout.lags_of(np.array([direct, echo]) * layout.plan.grid_rate / 16000))
     found = echoes.distant_echoes(curves, np.array([-1, -1]), lags, np.ones((2, 3), bool), layout)
     before, after = found["mean_distant_before"], found["mean_distant_after"]
     assert after[0] > before[0] + 0.15
     assert before[1] > after[1] + 0.15
-
-
-def zero_peaks(audio, layout):
-    """The last segment's z-scores at no delay in the longest memory, with the hiss and without."""
-    curves = Correlator(layout.plan, layout.graph).push(audio.astype(np.float32))
-    cleaned = SharedHiss(layout).removed_from(curves)
-    return [each.z[-1, LONG, :, layout.plan.reach] for each in (curves, cleaned)]
-
-
-def test_what_all_channels_share_is_removed_only_if_it_lasts_through_the_pauses(layout):
-    rng = np.random.default_rng(0)
-    floor, shared = rng.normal(size=(3, 32000)), 3 * rng.normal(size=32000)
-    before, after = zero_peaks(floor + shared, layout)
-    assert before.min() > 20 > 1 > abs(after).max()
-    shared[:8000] = 0
-    before, after = zero_peaks(floor + shared, layout)
-    assert (before == after).all()
-
-
-def test_a_source_keeps_its_peak_at_no_delay_in_one_pair_under_hiss(layout):
-    hiss, sound = np.random.default_rng(0).normal(size=(2, 32000))
-    sound[:8000] = 0
-    floor = np.random.default_rng(1).normal(0, 0.1, (3, 32000))
-    _, after = zero_peaks(floor + hiss + [sound, sound, np.roll(sound, 30)], layout)
-    assert np.sort(after)[-1] > 4 > 1 > abs(np.sort(after)[:-1]).max()
 
 
 def recalled(places, layout):

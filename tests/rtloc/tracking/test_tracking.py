@@ -127,3 +127,15 @@ def test_two_talkers_at_once_get_a_track_each():
     assert len({(m["id"], m["x"] > 3) for m in tracks}) == len({m["id"] for m in tracks}) == 2
     assert np.mean(mahalanobis(scene.errors(tracks), tracks) < CHI2_95) > 0.9
     assert not of_type(scene.messages(tracking={"enabled": False}), "track")
+
+
+def test_steady_sources_take_no_talkers_track():
+    tracker, reports = Tracker(PLANE, count(1)), []
+    for t in np.arange(0, 3, 0.05):
+        fixes = [(2 * n + 0j, True) for n in range(4)]
+        if t > 1:
+            fixes += [(2 * n + 0.05j, False) for n in range(4)]
+        for place, steady in fixes:
+            reports += tracker.add(t, [Answer(as_xy(place), NOISE, NONE)], steady=steady)
+    kinds = {(report.id, report.steady) for report in reports}
+    assert kinds == {(number, number <= 4) for number in range(1, 9)}

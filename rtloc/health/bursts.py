@@ -1,0 +1,33 @@
+"""Counts the sounds that came and went, whether or not the channels shared them."""
+
+from gcc_phat.smoothing import FRESH, LONG, Curves
+from rtloc.search.doubts import SUDDEN
+
+RISE = 3.0
+"""A sound begins suddenly at so many times the last second's power, and ends as far below its
+peak. Noise that wanders, flickers or is switched on does not do both."""
+LONGEST_STEPS = 60
+"""What lasts for longer than so many steps, or about two seconds, was only switched on."""
+
+
+class Bursts:
+    """Follows the level of successive segments."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._peak = 0.0
+        """The power of the sound that is going on, or 0."""
+        self._steps = 0
+
+    def hear(self, curves: Curves) -> None:
+        segments = zip(curves.power.tolist(), curves.onset.tolist(), curves.steps, strict=True)
+        for power, onset, steps in segments:
+            self._steps += steps
+            if self._steps > LONGEST_STEPS:
+                self._peak = 0
+            if RISE * power[FRESH] < self._peak:
+                self.count += 1
+                self._peak = 0
+            elif power[FRESH] > RISE * power[LONG] and onset[FRESH] > SUDDEN:
+                self._peak = max(self._peak, power[FRESH])
+                self._steps = 0
