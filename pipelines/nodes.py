@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pipelines.offline.folder import FolderReplay
 from pipelines.offline.workers import on_cluster, on_cores
-from pipelines.runner import limited, paced, run
+from pipelines.runner import limited, paced, recorded, run, tapped
 from pipelines.sinks.assembly import Outputs
 from pipelines.sinks.background import Background
 from pipelines.sinks.recorder import Recorder
@@ -23,8 +23,6 @@ log = logging.getLogger(__name__)
 DEMO_SECONDS, DEMO_RATE = 30.0, 48000
 REALTIME_BLOCK = 0.016
 """Seconds."""
-
-Source = Iterable[Block | NoAudio]
 
 
 def run_demo(config: Config | None, outputs: Outputs, duration: float | None) -> None:
@@ -59,12 +57,9 @@ def run_live(
     stack, stop = outputs.stack, outputs.stop
     publisher = outputs.publisher()
     sinks = [publisher, *outputs.viewers()]
-    recorder = stack.enter_context(closing(Recorder(record))) if record else None
     card = stack.enter_context(closing(LiveSource(config, device, stop, wait=wait)))
-    node, source = Node(config, card.rate), limited(card, duration)
-    if recorder:
-        writer = stack.enter_context(closing(Background(str(record), recorder.write)))
-        source = _tapped(source, writer.send)
+    node = Node(config, card.rate)
+    source = recorded(limited(card, duration), record, stack)
     # `| head` ends a node that was asked for nothing else.
     sinks += outputs.live_logs(None if record or outputs.has_others else stop.set, append=True)
     log.info("publishing on %s", publisher.endpoint)
@@ -83,7 +78,7 @@ def run_replay(
     node, sinks, stop = Node(config, recording.rate), outputs.viewers(), outputs.stop
     sinks += outputs.replay_publisher(subscribers) + outputs.logs()
     blocks = paced(recording.blocks(REALTIME_BLOCK), stop) if realtime else recording.blocks()
-    source = _tapped(blocks, lambda block: advance(len(block.samples) / block.rate))
+    source = tapped(blocks, lambda block: advance(len(block.samples) / block.rate))
     run(node, source, sinks, stop, realtime=realtime)
 
 
@@ -101,10 +96,3 @@ def run_folder(
         table = outputs.event_file(outputs.events, append=False, further=("recording",))
         for event in folder.events():
             table.send([event])
-
-
-def _tapped(items: Source, tap: Callable[[Block], None]) -> Iterator[Block | NoAudio]:
-    for item in items:
-        if isinstance(item, Block) and len(item.samples):
-            tap(item)
-        yield item

@@ -1,10 +1,15 @@
 """Drives a node from a source to its sinks. The clock is here, not in the node."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
 from threading import Event
+from typing import TypeAlias
 
+from pipelines.sinks.background import Background
 from pipelines.sinks.logs import Sink
+from pipelines.sinks.recorder import Recorder
 from pipelines.sources.live import NoAudio
 from rtloc.intake.block import Block
 from rtloc.messages.types import Fields
@@ -15,10 +20,12 @@ RECENT_SECONDS = 2.0
 LOAD_MEMORY = 2.0
 """Seconds over which the load is averaged."""
 
+Source: TypeAlias = Iterable[Block | NoAudio]
+
 
 def run(
     node: Node,
-    source: Iterable[Block | NoAudio],
+    source: Source,
     sinks: list[Sink],
     stop: Event,
     *,
@@ -66,7 +73,7 @@ def paced(blocks: Iterable[Block], stop: Event) -> Iterator[Block]:
         yield block
 
 
-def limited(source: Iterable[Block | NoAudio], seconds: float | None) -> Iterator[Block | NoAudio]:
+def limited(source: Source, seconds: float | None) -> Iterator[Block | NoAudio]:
     """The first `seconds` of audio; or, if the device is gone by then, of the clock."""
     began = time.monotonic()
     for item in source:
@@ -79,3 +86,20 @@ def limited(source: Iterable[Block | NoAudio], seconds: float | None) -> Iterato
                     yield Block(item.samples[:left], item.rate, item.start, item.timestamp)
                 return
         yield item
+
+
+def tapped(source: Source, tap: Callable[[Block], None]) -> Iterator[Block | NoAudio]:
+    """Pass everything on, and show each block that holds audio to `tap` first."""
+    for item in source:
+        if isinstance(item, Block) and len(item.samples):
+            tap(item)
+        yield item
+
+
+def recorded(source: Source, path: Path | None, stack: ExitStack) -> Source:
+    """Pass everything on, and save the audio from a thread of its own, if there is a `path`."""
+    if path is None:
+        return source
+    recorder = stack.enter_context(closing(Recorder(path)))
+    writer = stack.enter_context(closing(Background(str(path), recorder.write)))
+    return tapped(source, writer.send)

@@ -44,3 +44,4 @@ Events = Annotated[
     Path | None,
     Option(help="Write one row for each sound here; GeoJSON if the name ends in .geojson."),
 ]
+Record = Annotated[Path | None, Option(help="Also save the audio, in a new WAV file.")]

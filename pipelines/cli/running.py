@@ -45,7 +45,7 @@ def live(
     device: options.Device = None,
     publish: options.Publish = None,
     out: options.Out = None,
-    record: Annotated[Path | None, Option(help="Also save the audio, in a new WAV file.")] = None,
+    record: options.Record = None,
     duration: options.Duration = None,
     wait: Annotated[bool, Option("--wait", help="Wait for a device that is not there.")] = False,
     dashboard: options.Dashboard = False,

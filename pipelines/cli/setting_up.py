@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack, closing
+from math import isnan
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,8 @@ from pipelines.cli.process import progress, stoppable
 from rtloc.errors import InputError
 
 log = logging.getLogger(__name__)
+
+SURVEY_CLAPS = 20
 
 Files = Argument(help="One multichannel file, or one for each microphone.")
 
@@ -181,15 +184,18 @@ def simulate(
     ] = None,
     count: Annotated[int, Option(min=1, max=1000, help="Or at this many random spots.")] = 10,
     taps: Annotated[bool, Option("--taps", help="Or tap beside each microphone in turn.")] = False,
+    survey: Annotated[
+        bool, Option("--survey", help="Or snap and clap for `rtloc survey`, and write a guess too.")
+    ] = False,
     rt60: Annotated[float, Option(min=0, max=3, help="The reverberation time in seconds.")] = 0.3,
     seed: Annotated[int, Option(min=0)] = 0,
 ) -> None:
     """Write a recording and its truth for any configuration, to try things without hardware."""
-    from pipelines.setup.rehearsal import write_rehearsal
+    from pipelines.setup.rehearsal import Rehearsal
     from pipelines.sinks import outputs
     from rtloc.config.files import load_config, path_of
 
-    if rt60 != rt60:
+    if isnan(rt60):
         raise InputError("--rt60 is not a number; give seconds, like 0.3")
     settings, truth = load_config(config), Path(out.parent, f"{out.stem}.csv")
     outputs.require_harmless(out, [path_of(config), truth])
@@ -197,5 +203,18 @@ def simulate(
     places = [
         _numbers(text, "--at", "X,Y,Z" if text.count(",") > 1 else "X,Y") for text in at or []
     ]
-    write_rehearsal(settings, out, truth, places or count, taps=taps, rt60=rt60, seed=seed)
-    log.info("wrote %s and %s", out, truth)
+    rehearsal = Rehearsal(settings, rt60, seed)
+    written = [out, truth]
+    if survey:
+        written.append(Path(out.parent, f"{out.stem}-guess.toml"))
+        outputs.require_new(written[-1])
+        rehearsal.tap()
+        rehearsal.clap(max(count, SURVEY_CLAPS))
+    elif taps:
+        rehearsal.tap()
+    else:
+        rehearsal.talk(places or count)
+    rehearsal.write(out, truth)
+    if survey:
+        rehearsal.write_guess(written[-1])
+    log.info("wrote %s and %s", ", ".join(map(str, written[:-1])), written[-1])

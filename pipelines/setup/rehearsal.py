@@ -1,6 +1,10 @@
-"""`rtloc simulate`: a recording with known answers, in the form that `rtloc calibrate` reads."""
+"""`rtloc simulate`: a recording with known answers, to try the other commands on."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +14,8 @@ from pipelines.sinks.logs import csv_lines
 from pipelines.sinks.outputs import save
 from pipelines.sinks.recorder import Recorder
 from pipelines.sources.simulation import Room
-from rtloc.arrays import Points, as_points, as_xy
+from rtloc.arrays import OFF_ZERO, Floats, Points, as_points, as_xy
+from rtloc.config.files import as_toml, with_mics
 from rtloc.config.models import floor_of, solver_of
 from rtloc.config.schema import Config
 from rtloc.errors import RtlocError
@@ -18,66 +23,111 @@ from rtloc.intake.block import Block
 from rtloc.search.layout import Layout
 
 RATE = 48000
-SOUND_SECONDS, PAUSE_SECONDS = 1.2, 0.8
-KEEP_AWAY = 0.4
-"""Metres from the microphones, for a random spot."""
+TALK_SECONDS, PAUSE_SECONDS, LONGEST_TRAVEL = 1.2, 0.8, 10.0
+KEEP_AWAY, FROM_WALLS = 0.4, 0.08
+"""A random spot keeps so many metres from the microphones, and this share from the floor's edge."""
+TAP_STAND_OFF, TAP_SHARE = 0.05, 0.1
+"""A tap is so many metres outside its microphone, but at most this share of the array's width."""
+TAP_LOUDNESS = 5.0
+"""In tap amplitudes for each metre of stand-off, so that the nearest microphone does not clip."""
+CLAP_REACH = 0.6
+"""Claps are up to so many metres above or below the source's plane."""
+GUESS_SHARE, WORST_GUESS = 0.08, 0.3
+"""A guess is off by about this share of the array's width, up to so many metres."""
 
 
-def write_rehearsal(
-    config: Config,
-    wav: Path,
-    truth: Path,
-    spots: list[list[float]] | int,
-    *,
-    taps: bool,
-    rt60: float,
-    seed: int,
-) -> None:
-    """`spots` are [x, y] or [x, y, z], or how many to draw. A missing z is drawn from the range."""
-    rate, solver = config.capture.sample_rate or RATE, solver_of(config)
-    step = Layout.of(config, solver, rate).plan.step / rate
-    room, geometry = Room(config, rate, rt60, seed), solver.geometry
-    if taps:
-        outward = (
-            geometry.points / (abs(geometry.points) + 1e-9) * min(0.05, geometry.aperture / 10)
-        )
-        plan = as_xy(geometry.origin + geometry.points + outward)
-        spots = np.c_[plan, geometry.lifts + geometry.plane].tolist()
-    elif isinstance(spots, int):
-        spots = as_xy(_random_spots(config, room.rng, spots)).tolist()
-    assert isinstance(spots, list)
+@dataclass(frozen=True)
+class _Act:
+    """One dry sound, and its place."""
 
-    rows: list[list[object]] = [["start", "end", "x", "y", "z"]]
-    with closing(Recorder(wav)) as recorder:
+    sound: Floats
+    x: float
+    y: float
+    z: float
+
+
+class Rehearsal:
+    """Collects sounds, and then writes what an array would record of them."""
+
+    def __init__(self, config: Config, rt60: float, seed: int) -> None:
+        self._config = config
+        self._solver = solver_of(config)
+        self._rate = config.capture.sample_rate or RATE
+        self._step = Layout.of(config, self._solver, self._rate).plan.step / self._rate
+        self._room = Room(config, self._rate, rt60, seed)
+        self._acts: list[_Act] = []
+
+    def talk(self, spots: list[list[float]] | int) -> None:
+        """Talk at each [x, y] or [x, y, z], or at so many random spots. A missing z is drawn."""
+        if isinstance(spots, int):
+            spots = as_xy(self._random_spots(spots)).tolist()
+        assert isinstance(spots, list)
+        for spot in spots:
+            x, y, z = (*spot, self._random_height(self._solver.geometry.half_range))[:3]
+            self._acts.append(_Act(self._room.babble(TALK_SECONDS), x, y, z))
+
+    def tap(self) -> None:
+        """Tap beside each microphone in turn."""
+        geometry = self._solver.geometry
+        stand_off = min(TAP_STAND_OFF, TAP_SHARE * geometry.aperture)
+        outward = (geometry.points + OFF_ZERO) / abs(geometry.points + OFF_ZERO)
+        places = geometry.origin + geometry.points + stand_off * outward
+        for place, z in zip(places, geometry.plane + geometry.lifts, strict=True):
+            sound = TAP_LOUDNESS * TAP_STAND_OFF * self._room.tap()
+            self._acts.append(_Act(sound, place.real, place.imag, z))
+
+    def clap(self, count: int) -> None:
+        for place in self._random_spots(count):
+            z = self._random_height(CLAP_REACH)
+            self._acts.append(_Act(self._room.tap(), place.real, place.imag, z))
+
+    def write(self, wav: Path, truth: Path) -> None:
+        """Write the recording, and its truth in the form that `rtloc calibrate` reads."""
+        rows: list[list[object]] = [["start", "end", "x", "y", "z"]]
+        with closing(Recorder(wav)) as recorder:
+            for act, block in self._blocks():
+                recorder.write(block)
+                if act.sound.any():
+                    start, end = block.start / self._rate, block.end / self._rate
+                    row = (start, end - PAUSE_SECONDS / 2, act.x, act.y, act.z)
+                    rows.append([round(float(value), 4) for value in row])
+            if recorder.has_failed:
+                raise RtlocError(f"{wav} is incomplete; make room on the disk and run it again")
+        save(truth, csv_lines(rows), "simulate")
+
+    def write_guess(self, path: Path) -> None:
+        """Write the configuration as someone would who had only measured the heights."""
+        mics = np.array(self._config.mics)
+        error = min(GUESS_SHARE * self._solver.geometry.aperture, WORST_GUESS)
+        mics[:, :2] += self._room.rng.normal(0, error, (len(mics), 2))
+        guess = with_mics(self._config, mics.round(2).tolist())
+        save(path, as_toml(guess, "A guess by eye, for rtloc survey.").encode(), "simulate")
+
+    def _blocks(self) -> Iterator[tuple[_Act, Block]]:
+        geometry, first = self._solver.geometry, self._acts[0]
+        opening_silence = _Act(np.zeros(1), first.x, first.y, first.z)
         position = 0
-        for number, spot in enumerate([spots[0], *spots]):
-            drawn = geometry.plane + geometry.half_range * room.rng.uniform(-1, 1)
-            x, y, z = (*spot, round(drawn, 3))[:3]
-            if number == 0:
-                # The recording opens with silence.
-                sound = np.zeros_like(room.tap())
-            else:
-                sound = room.tap() if taps else room.babble(SOUND_SECONDS)
-            travel = geometry.ranges(np.array(x + 1j * y - geometry.origin), z - geometry.plane)
-            seconds = len(sound) / rate + PAUSE_SECONDS + min(travel.max() / config.speed, 10)
-            still = partial(np.full_like, fill_value=x + 1j * y, dtype=complex)
-            audio = room.record(sound, still, seconds + 2 * step, z - geometry.plane)
-            recorder.write(Block(audio, rate, position, position / rate))
-            if number:
-                start, end = position / rate, (position + len(audio)) / rate - PAUSE_SECONDS / 2
-                rows.append([round(value, 4) for value in (start, end, x, y, z)])
+        for act in (opening_silence, *self._acts):
+            place, rise = complex(act.x, act.y), act.z - geometry.plane
+            furthest = geometry.ranges(np.array(place - geometry.origin), rise).max()
+            travel = min(furthest / self._config.speed, LONGEST_TRAVEL)
+            seconds = len(act.sound) / self._rate + PAUSE_SECONDS + travel + 2 * self._step
+            standing = partial(np.full_like, fill_value=place, dtype=complex)
+            audio = self._room.record(act.sound, standing, seconds, rise, nearest=TAP_STAND_OFF)
+            yield act, Block(audio, self._rate, position, position / self._rate)
             position += len(audio)
-        if recorder.has_failed:
-            raise RtlocError(f"{wav} is incomplete; make room on the disk and run it again")
-    save(truth, csv_lines(rows), "simulate")
 
+    def _random_height(self, reach: float) -> float:
+        return round(self._solver.geometry.plane + reach * self._room.rng.uniform(-1, 1), 3)
 
-def _random_spots(config: Config, rng: np.random.Generator, count: int) -> Points:
-    solver, (low, high) = solver_of(config), floor_of(config)
-    margin = 0.08 * (high - low)
-    spots = as_points(rng.uniform(low + margin, high - margin, (200 * count, 2)).round(3))
-    local = spots - solver.geometry.origin
-    crowded = solver.geometry.ranges(local).min(1) < KEEP_AWAY
-    outside = ~solver.region.contains(local) if solver.region else np.zeros_like(crowded)
-    chosen: Points = spots[np.lexsort((crowded, outside))[:count]]
-    return chosen
+    def _random_spots(self, count: int) -> Points:
+        solver, (low, high) = self._solver, floor_of(self._config)
+        margin = FROM_WALLS * (high - low)
+        # Of many spots, those come first that are inside the region and clear of the microphones.
+        drawn = self._room.rng.uniform(low + margin, high - margin, (200 * count, 2))
+        spots = as_points(drawn.round(3))
+        local = spots - solver.geometry.origin
+        crowded = solver.geometry.ranges(local).min(axis=1) < KEEP_AWAY
+        outside = ~solver.region.contains(local) if solver.region else np.zeros_like(crowded)
+        chosen: Points = spots[np.lexsort((crowded, outside))[:count]]
+        return chosen

@@ -1,6 +1,8 @@
 """Known spots: their table, and what the microphones heard from each."""
 
 import logging
+import re
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +25,8 @@ from rtloc.search.search import Search
 log = logging.getLogger(__name__)
 
 COLUMNS = ("start", "end", "x", "y")
+SECONDS, METRES = ("(s)", "[s]", "(sec)", "(seconds)"), ("(m)", "[m]", "(metres)", "(meters)")
+UNITS = {"start": SECONDS, "end": SECONDS, "x": METRES, "y": METRES, "z": METRES}
 SEARCH_STD = 0.06
 """Metres. Delays are sought as if the microphones were known no better: they are in doubt."""
 LEAST_CONFIDENCE = 0.5
@@ -56,12 +60,26 @@ class Heard:
     """Of each of them."""
 
 
+def _columns(keys: Iterable[str]) -> dict[str, str]:
+    """Find the key of each known column, whose title may have a unit in brackets after it."""
+    names = {re.sub(r"[(\[].*[)\]]$", "", key): key for key in keys}
+    return {name: key for name, key in names.items() if name in UNITS}
+
+
 def read_spots(path: Path) -> list[Spot]:
     spots = []
-    for row in read_table(path, lambda keys: keys >= set(COLUMNS), ",".join(COLUMNS)).rows:
+    table = read_table(path, lambda keys: set(_columns(keys)) >= set(COLUMNS), ",".join(COLUMNS))
+    columns = _columns(table.titles)
+    for name, key in columns.items():
+        if key not in (name, *(name + unit for unit in UNITS[name])):
+            raise InputError(
+                f"{path} has a column {table.titles[key]!r}; give times in seconds and places in "
+                f"metres, and head it {name}"
+            )
+    for row in table.rows:
         try:
-            start, end, x, y = (row.number(column) for column in COLUMNS)
-            z = row.number_or_none("z")
+            start, end, x, y = (row.number(columns[name]) for name in COLUMNS)
+            z = row.number_or_none(columns.get("z", "z"))
             if end <= start or max(abs(x), abs(y), abs(z or 0)) > 1e8:
                 raise ValueError("it must end after it starts; give seconds, and then metres")
             spots.append(Spot(row.line, start, end, complex(x, y), z))

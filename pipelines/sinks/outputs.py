@@ -1,5 +1,8 @@
 """The rule for all output files: none replaces an input or a recording."""
 
+import os
+import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
@@ -8,6 +11,9 @@ from pipelines.sinks.ownership import replacing
 from pipelines.sources.formats import HEADERS
 from rtloc.errors import InputError
 
+LONGEST_NAME = 80
+"""In bytes."""
+WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 AUDIO_SUFFIXES = {
     ".wav",
     ".wave",
@@ -33,6 +39,38 @@ def require_harmless(path: Path | None, inputs: Iterable[Path | None]) -> None:
         with open_output(path, "rb") as file:
             if file.read(4).startswith(HEADERS) or path.suffix.lower() in AUDIO_SUFFIXES:
                 raise InputError(f"{path} is an existing recording; choose another name")
+
+
+def require_writable(path: Path | None, inputs: Iterable[Path | None]) -> None:
+    """For a file that is written only after much work, so that a bad path is found before it."""
+    require_harmless(path, inputs)
+    if path is None:
+        return
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give the name of a file")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}; make it first")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied; choose another path")
+
+
+def require_folder(path: Path, option: str) -> None:
+    if path.is_file() or path.suffix.lower() in (".jsonl", ".csv", ".toml", ".wav"):
+        raise InputError(f"there are many files to write, and {path} is one; make {option} a folder")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make {path}: {error.strerror}; choose another folder") from None
+
+
+def safe_name(text: str) -> str:
+    """Make users' text into a file's name that stays in its folder, on any system."""
+    name = re.sub(r"[^\w.+-]+", "_", unicodedata.normalize("NFC", text)).strip("._-")
+    name = name.encode()[:LONGEST_NAME].decode(errors="ignore")
+    return f"{name}_" if WINDOWS_DEVICE.fullmatch(name) or not name else name
 
 
 def open_output(path: Path, mode: str) -> IO[Any]:

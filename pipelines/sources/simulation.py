@@ -69,8 +69,13 @@ class Room:
         unit: Floats = noise / noise.std()
         return unit
 
-    def record(self, sound: Floats, path: Path, seconds: float, z: float = 0.0) -> Floats:
-        """`seconds` of all the device's channels, for a sound at once, z over the plane."""
+    def record(
+        self, sound: Floats, path: Path, seconds: float, z: float = 0.0, nearest: float = 0.15
+    ) -> Floats:
+        """`seconds` of all the device's channels, for a sound at once, z over the plane.
+
+        Within `nearest` metres of a microphone, the sound gets no louder.
+        """
         geometry, config = self._geometry, self._config
         time = np.arange(round(seconds * self.rate)) / self.rate
         x = path(time) - geometry.origin
@@ -85,7 +90,7 @@ class Room:
             for index, (image, height, gain) in enumerate(self._images(x, z)):
                 distance = np.hypot(abs(image - geometry.points[mic]), height - geometry.lifts[mic])
                 then = time - (distance + config.offsets[mic]) / config.speed
-                level = gain * self._scale / np.maximum(distance, 0.15)
+                level = gain * self._scale / np.maximum(distance, nearest)
                 heard += level * np.interp(then, fine_time, fine, 0, 0)
                 if not index:
                     tail = irfft(spectrum * rfft(self._tails[mic], size), size)

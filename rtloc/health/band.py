@@ -17,8 +17,8 @@ USUAL = 0.25
 MOSTLY = 4.0
 """A sound is outside the band if it has so many times as much power there as inside."""
 TAILS = (0.02, 0.98)
-MARGIN, LEAST_WIDTH = 0.1, 300.0
-"""The advised band spans those shares of its power, widened by this share and by so many hertz."""
+MARGIN = 0.15
+"""The advised band spans those shares of its power, widened by this share to either side."""
 SIGMAS = 3
 
 
@@ -44,7 +44,7 @@ class BandCheck:
 
         lowest, highest = hertz[np.searchsorted(sound.cumsum() / sound.sum(), TAILS)]
         low = max((1 - MARGIN) * lowest - hertz[1], 0)
-        high = min((1 + MARGIN) * highest + hertz[1] + LEAST_WIDTH, rate / 2)
+        high = min((1 + MARGIN) * highest + hertz[1], rate / 2)
         delay = gcc_phat.delay(pair[0], pair[1], rate, max_delay=longest_delay, band=(low, high))
         # Electrical noise is shared too, but without a delay.
         if delay.score < CLEAR or abs(delay.seconds) < SIGMAS * delay.std:

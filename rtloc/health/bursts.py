@@ -3,9 +3,9 @@
 from gcc_phat.smoothing import FRESH, LONG, Curves
 from rtloc.search.doubts import SUDDEN
 
-RISE = 3.0
-"""A sound begins suddenly at so many times the last second's power, and ends as far below its
-peak. Noise that wanders, flickers or is switched on does not do both."""
+RISE, FALL = 1.5, 4.0
+"""A sound begins suddenly at so many times the last second's power, and ends at so many times below
+its peak. Noise that wanders, flickers or is switched on does not do both."""
 LONGEST_STEPS = 60
 """What lasts for longer than so many steps, or about two seconds, was only switched on."""
 
@@ -25,7 +25,7 @@ class Bursts:
             self._steps += steps
             if self._steps > LONGEST_STEPS:
                 self._peak = 0
-            if RISE * power[FRESH] < self._peak:
+            if FALL * power[FRESH] < self._peak:
                 self.count += 1
                 self._peak = 0
             elif power[FRESH] > RISE * power[LONG] and onset[FRESH] > SUDDEN:

@@ -10,9 +10,10 @@ from math import inf
 from rtloc.messages.types import Fields
 from rtloc.tracking.combining import is_same_place
 
-STEADY_AFTER = 4.0
-"""A source is steady once it has so many seconds of background to its credit."""
-MOST_CREDIT, FOREGROUND_DEBIT = 1.0, 0.2
+STEADY_AFTER, FULL_CREDIT = 4.0, 8.0
+"""A source is steady once it has so many seconds of background to its credit, and until it has none
+left. It can have no more than the second."""
+LONGEST_GAP, FOREGROUND_DEBIT = 1.0, 0.2
 """A background fix earns the seconds since the last, up to the first. One in the foreground costs
 the second."""
 NEW_FOR = 30.0
@@ -47,6 +48,8 @@ class Steadiness:
         source = self._source_at(t, fix)
         if source is not None:
             source.credit = max(source.credit - FOREGROUND_DEBIT, 0)
+            if not source.credit:
+                source.steady_since = inf
 
     def is_repeat(self, t: float, fix: Fields) -> bool:
         """Tell whether a background fix is of a source that the foreground has just given."""
@@ -63,7 +66,8 @@ class Steadiness:
             source = _Source(fix, last_heard=t)
             self._sources.sort(key=lambda known: -known.credit)
             self._sources[MOST_SOURCES - 1 :] = [source]
-        source.credit += min(t - source.last_heard, MOST_CREDIT)
+        earned = min(t - source.last_heard, LONGEST_GAP)
+        source.credit = min(source.credit + earned, FULL_CREDIT)
         source.fix = fix
         source.last_heard = t
         if source.credit >= STEADY_AFTER:
@@ -81,6 +85,6 @@ class Steadiness:
         for source in self._sources:
             # What has not been heard for a while is taken to have stayed where it was.
             silence = t - source.last_heard
-            if is_same_place(source.fix, fix, seconds=silence if silence < MOST_CREDIT else 0):
+            if is_same_place(source.fix, fix, seconds=silence if silence < LONGEST_GAP else 0):
                 return source
         return None

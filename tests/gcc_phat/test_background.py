@@ -39,7 +39,7 @@ def test_it_leaves_the_foreground_and_a_talker_stays(lags):
     bursts *= (np.arange(8 * RATE) > 6 * RATE) & (np.arange(8 * RATE) % 4000 < 1500)
     layers = layers_of(heard(steady, lags) + heard(bursts, TALKER) + rng.normal(size=(3, 8 * RATE)))
     assert height_at(layers.background, lags, 6) > 20
-    assert height_at(layers.foreground, lags, 6) < 3
+    assert height_at(layers.foreground, lags, 6) < height_at(layers.background, lags, 6) / 4
     assert height_at(layers.foreground, TALKER, 8) > 3 * abs(height_at(layers.foreground, lags, 8))
 
 

@@ -1,0 +1,1 @@
+"""`rtloc survey`: an array, or several boards, find their own places from snaps and claps."""

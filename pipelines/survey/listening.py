@@ -1,0 +1,121 @@
+"""Gathers a survey's sounds: from a recording, or live, with a word on what to do next."""
+
+import logging
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+from pipelines.setup.impulses import Impulse, ImpulseFinder
+from pipelines.sources.live import NoAudio
+from pipelines.sources.recording import Recording
+from pipelines.survey.array import Survey, channels_in_words, survey_array
+from pipelines.survey.geometry import OWN_UNKNOWNS
+from pipelines.survey.sounds import MEANT_AS_SNAP, Sounds, longest_delay, sounds_of
+from rtloc.config.schema import Config
+from rtloc.errors import InputError
+from rtloc.intake.block import Block
+
+log = logging.getLogger(__name__)
+
+CLAPS_WITH_SNAPS, CLAPS_ALONE = 10, 25
+"""So many claps are asked for where they help, and so many can stand in for the snaps."""
+MICS_WITHOUT_SNAPS = 8
+
+
+def impulses_in(
+    files: list[Path], guess: Config, delay: float, advance: Callable[[float], None]
+) -> list[Impulse]:
+    """Search a recording, and advance by 1 in all. `delay` is the longest between two channels."""
+    impulses = []
+    with closing(Recording(files, guess)) as recording:
+        finder = ImpulseFinder(guess, recording.rate, delay)
+        samples = (recording.seconds or float("inf")) * recording.rate
+        for block in recording.blocks():
+            impulses += finder.push(block)
+            advance(len(block.samples) / samples)
+    return impulses
+
+
+class Guide:
+    """Listens live, says what is still needed, and tries a fit whenever it may have enough."""
+
+    def __init__(self, guess: Config, rate: float) -> None:
+        self._guess = guess
+        self._finder = ImpulseFinder(guess, rate, longest_delay(guess))
+        self._impulses: list[Impulse] = []
+        self._wanted_claps = CLAPS_WITH_SNAPS if len(guess.mics) > OWN_UNKNOWNS else 0
+
+    @property
+    def sounds(self) -> Sounds:
+        return sounds_of(self._impulses, self._guess)
+
+    def listen(self, source: Iterable[Block | NoAudio]) -> Survey | None:
+        """It gives None if the source ends before there is enough."""
+        log.info("Listening. %s", self._next_step(self.sounds))
+        trial: Future[Survey] | None = None
+        tried_sounds = 0
+        # A fit takes a moment, in which the card must still be read.
+        with ThreadPoolExecutor(1) as background:
+            for block in source:
+                if isinstance(block, Block):
+                    self._hear(block)
+                if trial is not None and trial.done():
+                    if survey := _result_of(trial):
+                        return survey
+                    trial = None
+                if trial is None and len(self._impulses) > tried_sounds:
+                    tried_sounds = len(self._impulses)
+                    if self._may_be_enough(self.sounds):
+                        trial = background.submit(survey_array, self._guess, self.sounds, _ignore)
+        return None
+
+    def _hear(self, block: Block) -> None:
+        for impulse in self._finder.push(block):
+            self._impulses.append(impulse)
+            sounds = self.sounds
+            log.info("%s %s", self._what_was_heard(sounds), self._next_step(sounds))
+
+    def _what_was_heard(self, sounds: Sounds) -> str:
+        channel = self._guess.channels[self._impulses[-1].first_mic]
+        centimetres = 100 * sounds.stand_off[-1]
+        if sounds.is_snap[-1]:
+            heard = channels_in_words(self._guess, sorted(set(sounds.beside[sounds.is_snap])))
+            return f"A snap {centimetres:.0f} cm from channel {channel}. Done so far: {heard}."
+        if sounds.stand_off[-1] < MEANT_AS_SNAP:
+            return f"A sound {centimetres:.0f} cm from channel {channel}; a snap must be closer."
+        return "A clap."
+
+    def _next_step(self, sounds: Sounds) -> str:
+        if lacking := sounds.without_snap():
+            step = f"Snap your fingers within 5 cm of {channels_in_words(self._guess, lacking)}"
+            if len(self._guess.mics) >= MICS_WITHOUT_SNAPS and _claps(sounds) < CLAPS_ALONE:
+                step += f", or clap {CLAPS_ALONE - _claps(sounds)} more times all over the room"
+            return f"{step}."
+        if _claps(sounds) < self._wanted_claps:
+            left = self._wanted_claps - _claps(sounds)
+            return f"Clap {left} more times, all over the room, high and low."
+        return "Fitting."
+
+    def _may_be_enough(self, sounds: Sounds) -> bool:
+        if not sounds.without_snap():
+            return _claps(sounds) >= self._wanted_claps
+        return len(self._guess.mics) >= MICS_WITHOUT_SNAPS and _claps(sounds) >= CLAPS_ALONE
+
+
+def _claps(sounds: Sounds) -> int:
+    return int((~sounds.is_snap).sum())
+
+
+def _result_of(trial: Future[Survey]) -> Survey | None:
+    try:
+        survey = trial.result()
+    except InputError as error:
+        log.info("Not yet: %s.", error)
+        return None
+    log.info("That is enough.")
+    return survey
+
+
+def _ignore(_: float) -> None:
+    """Nobody watches a trial's progress."""

@@ -1,0 +1,163 @@
+"""The sounds that a survey rests on, from a recording or from a table of arrival times."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gcc_phat.rows import Rows
+from pipelines.setup.impulses import Impulse
+from pipelines.tables import Row, read_table
+from rtloc.arrays import TINY, Floats, Indices, Mask
+from rtloc.config.schema import Config
+from rtloc.errors import InputError
+from rtloc.geometry.microphones import Geometry
+
+log = logging.getLogger(__name__)
+
+NOWHERE = -1
+CLOSE, CLOSE_SHARE = 0.15, 0.25
+"""A *snap* is within so many metres of a microphone, and this share of the way to the next one."""
+MEANT_AS_SNAP = 0.6
+"""A sound within so many metres was probably meant to be one."""
+STAND_OFF_SPREAD = 0.3
+"""Levels tell a snap's distance to within this share, as fingers and microphones have patterns."""
+CLIPPED_SHARE, CLIPPED_SPREAD = 0.7, 0.5
+"""A snap that clipped was louder, and so closer, than it seems."""
+USUAL_STAND_OFF, USUAL_SPREAD = 0.04, 0.5
+"""A table has no levels, so its snaps are taken to be at so many metres, give or take this share."""
+GUESS_STRETCH, GUESS_SLACK = 1.5, 1.0
+"""An array may be so many times as wide as its guess, and so many metres more."""
+
+
+@dataclass(frozen=True)
+class Sounds(Rows):
+    """Each field is (sounds, ...)."""
+
+    ranges: Floats
+    """The metres by which each microphone heard it after the first, or NaN, (sounds, mics)."""
+    beside: Indices
+    """The microphone that it was a snap beside, or NOWHERE."""
+    stand_off: Floats
+    """The metres to the nearest microphone, or infinity if they are unknown."""
+    stand_off_spread: Floats
+
+    @property
+    def heard(self) -> Mask:
+        return np.isfinite(self.ranges)
+
+    @property
+    def is_snap(self) -> Mask:
+        is_snap: Mask = self.beside != NOWHERE
+        return is_snap
+
+    def without_snap(self) -> list[int]:
+        """List the microphones that no snap was beside."""
+        return [mic for mic in range(self.ranges.shape[1]) if mic not in self.beside]
+
+    def snapped_too_far(self) -> dict[int, float]:
+        """Give those of them that a sound came near to, each with the metres of the nearest."""
+        nearest: dict[int, float] = {}
+        for ranges, stand_off in zip(self.ranges, self.stand_off, strict=True):
+            mic = int(np.nanargmin(ranges))
+            if mic not in self.beside and stand_off < nearest.get(mic, MEANT_AS_SNAP):
+                nearest[mic] = float(stand_off)
+        return nearest
+
+
+def longest_delay(guess: Config) -> float:
+    """Give the seconds that sound may take between two microphones of a guessed array."""
+    metres = GUESS_STRETCH * Geometry.of(guess.mics).aperture + GUESS_SLACK
+    return metres / guess.speed + float(np.ptp(guess.delays))
+
+
+def sounds_of(impulses: list[Impulse], config: Config) -> Sounds:
+    mics = len(config.mics)
+    ranges = _ranges(np.reshape([impulse.arrivals for impulse in impulses], (-1, mics)), config)
+    gains = _gains(impulses) if impulses else np.ones(mics)
+    beside = np.full(len(impulses), NOWHERE)
+    stand_offs, spreads = np.zeros((2, len(impulses)))
+    for index, impulse in enumerate(impulses):
+        nearest = int(np.nanargmin(ranges[index]))
+        stand_off = stand_off_of(impulse.direct / gains, ranges[index])
+        spreads[index] = STAND_OFF_SPREAD
+        if impulse.clipped[nearest]:
+            stand_off *= CLIPPED_SHARE
+            spreads[index] = CLIPPED_SPREAD
+        to_next = np.sort(ranges[index])[1]
+        if stand_off < min(CLOSE, CLOSE_SHARE * to_next):
+            beside[index] = nearest
+        stand_offs[index] = stand_off
+    return Sounds(ranges, beside, stand_offs, spreads)
+
+
+def stand_off_of(levels: Floats, ranges: Floats) -> float:
+    """Estimate a sound's metres from the microphone that heard it first, by how its level falls.
+
+    Another microphone is further by its range, so their levels are as s to s + range.
+    """
+    nearest = int(np.nanargmin(ranges))
+    others = np.isfinite(ranges) & (np.arange(len(ranges)) != nearest)
+    ratios = levels[others] / (levels[nearest] + TINY)
+    estimates = ranges[others] * ratios / np.maximum(1 - ratios, 1e-6)
+    return float(np.median(estimates))
+
+
+def _gains(impulses: list[Impulse]) -> Floats:
+    """Compare the channels' gains by the reverberation, which is as loud everywhere."""
+    tails = np.log([impulse.tail + TINY for impulse in impulses])
+    gains: Floats = np.exp(np.median(tails - np.median(tails, axis=1, keepdims=True), axis=0))
+    return gains
+
+
+def _ranges(arrivals: Floats, config: Config) -> Floats:
+    ranges = arrivals * config.speed - config.offsets
+    from_first: Floats = ranges - np.fmin.reduce(ranges, axis=1, keepdims=True)
+    return from_first
+
+
+def read_sounds(path: Path, config: Config) -> Sounds:
+    """Read the columns toa0, toa1 and so on, in seconds, and `beside` if there is one."""
+    keys = [f"toa{mic}" for mic in range(len(config.mics))]
+    table = read_table(path, lambda found: "toa0" in found, "toa0,toa1,toa2,...")
+    given = [key for key in table.titles if key.startswith("toa") and key[3:].isdigit()]
+    if set(given) != set(keys):
+        raise InputError(
+            f"{path} has {len(given)} columns of arrival times; for the {len(keys)} microphones "
+            f"of {config.origin}, give {keys[0]} to {keys[-1]}"
+        )
+    arrivals, beside = [], []
+    for row in table.rows:
+        try:
+            times, mic = _arrivals_in(row, keys), _beside_in(row, len(keys))
+        except ValueError as error:
+            log.warning("%s, line %d: %s", path, row.line, error)
+            continue
+        arrivals.append(times)
+        beside.append(mic)
+    if not arrivals:
+        raise InputError(f"{path} has no sounds; add a row of arrival times for each, in seconds")
+
+    ranges, is_snap = _ranges(np.array(arrivals), config), np.array(beside) != NOWHERE
+    stand_offs = np.where(is_snap, USUAL_STAND_OFF, np.inf)
+    return Sounds(ranges, np.array(beside), stand_offs, np.full(len(ranges), USUAL_SPREAD))
+
+
+def _arrivals_in(row: Row, keys: list[str]) -> Floats:
+    times = np.array(row.moments(keys), float)
+    if np.isfinite(times).sum() < 2:
+        raise ValueError("it has fewer than two arrival times; fill them in")
+    from_first: Floats = times - np.nanmin(times)
+    return from_first
+
+
+def _beside_in(row: Row, mics: int) -> int:
+    mic = row.number_or_none("beside")
+    if mic is None:
+        return NOWHERE
+    if mic not in range(mics):
+        raise ValueError(f"beside is {mic:g}; give a microphone from 0 to {mics - 1}, or nothing")
+    return int(mic)
