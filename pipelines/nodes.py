@@ -2,20 +2,24 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 from pipelines.offline.folder import FolderReplay
-from pipelines.offline.workers import on_cluster, on_cores
-from pipelines.runner import limited, paced, recorded, run, tapped
+from pipelines.offline.workers import Cluster, Cores
+from pipelines.runner import Stage, limited, node_for, paced, recorded, run, tapped
 from pipelines.sinks.assembly import Outputs
 from pipelines.sinks.background import Background
-from pipelines.sinks.recorder import Recorder
-from pipelines.sources.live import LiveSource, NoAudio
+from pipelines.sinks.beam import BeamRequest, BeamStage
+from pipelines.sinks.clips import LIVE_BACKLOG, ClipFile, ClipFolder, ClipStage
+from pipelines.sinks.outputs import make_folder, require_folder
+from pipelines.sources.live import LiveSource
+from pipelines.sources.raw import RawSource
 from pipelines.sources.recording import Recording
 from rtloc.config.schema import Config
-from rtloc.intake.block import Block
+from rtloc.errors import InputError
+from rtloc.marks.marks import Mark
 from rtloc.node import Node
 
 log = logging.getLogger(__name__)
@@ -45,41 +49,78 @@ def run_demo(config: Config | None, outputs: Outputs, duration: float | None) ->
         send_all(boards_demo(stop, seconds), sinks)
 
 
+def clip_folder(outputs: Outputs) -> ClipFolder | None:
+    """Events name their clips from the folder of their table, or else from the working one."""
+    if outputs.clips is None:
+        return None
+    require_folder(outputs.clips, "--clips")
+    table_folder = outputs.events.parent if outputs.events else Path()
+    return ClipFolder(outputs.clips.absolute(), table_folder.absolute())
+
+
+def open_input(
+    config: Config, outputs: Outputs, device: str | None, raw: str | None, *, wait: bool
+) -> LiveSource | RawSource:
+    is_piped = (device or config.capture.device) == "-"
+    if is_piped != (raw is not None):
+        raise InputError("--device - and --raw go together, like --device - --raw s16le")
+    if raw is not None:
+        return RawSource(config, raw, outputs.stop)
+    return outputs.stack.enter_context(closing(LiveSource(config, device, outputs.stop, wait=wait)))
+
+
 def run_live(
     config: Config,
     outputs: Outputs,
-    device: str | None,
+    open_card: Callable[[], LiveSource | RawSource],
+    beam: BeamRequest | None,
     record: Path | None,
     duration: float | None,
-    *,
-    wait: bool,
 ) -> None:
     stack, stop = outputs.stack, outputs.stop
     publisher = outputs.publisher()
     sinks = [publisher, *outputs.viewers()]
-    card = stack.enter_context(closing(LiveSource(config, device, stop, wait=wait)))
+    card = open_card()
     node = Node(config, card.rate)
     source = recorded(limited(card, duration), record, stack)
     # `| head` ends a node that was asked for nothing else.
-    sinks += outputs.live_logs(None if record or outputs.has_others else stop.set, append=True)
+    on_closed_pipe = None if record or outputs.has_others else stop.set
+
+    stages: list[Stage] = []
+    if beam:
+        write = beam.live_writer(card.rate, stack, None if outputs.out else on_closed_pipe)
+        stages.append(BeamStage(config, node, beam.at, write))
+    if folder := clip_folder(outputs):
+        saver = Background(str(outputs.clips), ClipFile.save, backlog=LIVE_BACKLOG)
+        stack.enter_context(closing(saver))
+        stages.append(ClipStage(config, card.rate, folder, saver.send))
+    sinks += outputs.live_logs(on_closed_pipe, append=True)
     log.info("publishing on %s", publisher.endpoint)
-    run(node, source, sinks, stop, realtime=True)
+    run(node, source, sinks, stop, stages, realtime=True)
 
 
 def run_replay(
     config: Config,
     outputs: Outputs,
     recording: Recording,
+    marks: list[Mark] | None,
+    beam: BeamRequest | None,
     advance: Callable[[float], None],
     subscribers: int,
     *,
     realtime: bool,
 ) -> None:
-    node, sinks, stop = Node(config, recording.rate), outputs.viewers(), outputs.stop
-    sinks += outputs.replay_publisher(subscribers) + outputs.logs()
+    node, stop = node_for(config, recording.rate, marks), outputs.stop
+    stages: list[Stage] = []
+    if beam:
+        write = beam.writer(recording.rate, outputs.command, outputs.stack)
+        stages.append(BeamStage(config, node, beam.at, write))
+    if folder := clip_folder(outputs):
+        stages.append(ClipStage(config, recording.rate, folder, marks=marks))
+    sinks = outputs.viewers() + outputs.replay_publisher(subscribers) + outputs.logs()
     blocks = paced(recording.blocks(REALTIME_BLOCK), stop) if realtime else recording.blocks()
     source = tapped(blocks, lambda block: advance(len(block.samples) / block.rate))
-    run(node, source, sinks, stop, realtime=realtime)
+    run(node, source, sinks, stop, stages, realtime=realtime)
 
 
 def run_folder(
@@ -89,10 +130,10 @@ def run_folder(
     scheduler: str | None,
     advance: Callable[[float], None],
 ) -> None:
-    tasks, stop = len(folder.waiting), outputs.stop
-    with on_cluster(scheduler) if scheduler else on_cores(jobs, tasks, stop) as workers:
-        folder.run(workers, stop, advance)
-    if outputs.events and not stop.is_set():
+    with closing(Cluster(scheduler) if scheduler else Cores(jobs, len(folder.waiting))) as workers:
+        folder.run(workers, outputs.stop, advance)
+    if outputs.events and not outputs.stop.is_set():
+        make_folder(outputs.events.parent)
         table = outputs.event_file(outputs.events, append=False, further=("recording",))
         for event in folder.events():
             table.send([event])

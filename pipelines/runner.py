@@ -1,17 +1,19 @@
 """Drives a node from a source to its sinks. The clock is here, not in the node."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from threading import Event
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 from pipelines.sinks.background import Background
 from pipelines.sinks.logs import Sink
 from pipelines.sinks.recorder import Recorder
-from pipelines.sources.live import NoAudio
+from pipelines.sources.packets import NoAudio
+from rtloc.config.schema import Config
 from rtloc.intake.block import Block
+from rtloc.marks.marks import Mark
 from rtloc.messages.types import Fields
 from rtloc.node import Node
 
@@ -23,17 +25,35 @@ LOAD_MEMORY = 2.0
 Source: TypeAlias = Iterable[Block | NoAudio]
 
 
+class Stage(Protocol):
+    """Comes between the node and the sinks, and may add fields to the messages."""
+
+    def follow(self, block: Block | None, messages: list[Fields], /) -> None:
+        """Take a block, if there was one, and what the node made of it."""
+
+
+def node_for(config: Config, rate: float, marks: list[Mark] | None) -> Node:
+    if marks is None:
+        return Node(config, rate)
+    from rtloc.marks.node import MarkedNode  # Its filters take half a second to import.
+
+    return MarkedNode(config, rate, marks)
+
+
 def run(
     node: Node,
     source: Source,
     sinks: list[Sink],
     stop: Event,
+    stages: Sequence[Stage] = (),
     *,
     realtime: bool = False,
 ) -> None:
     """Until the source ends or `stop` is set. In `realtime`, status tells load and latency."""
 
-    def send(messages: list[Fields]) -> None:
+    def send(messages: list[Fields], block: Block | None = None) -> None:
+        for stage in stages:
+            stage.follow(block, messages)
         if messages:
             for sink in sinks:
                 sink.send(messages)
@@ -47,7 +67,7 @@ def run(
                 send(node.idle(item.state, time.time()))
         else:
             told = "running"
-            send(messages := node.process(item))
+            send(messages := node.process(item), item)
             if realtime:
                 _note_pace(node, item, messages, time.monotonic() - began)
         if stop.is_set():

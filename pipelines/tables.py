@@ -112,8 +112,13 @@ class Table:
     rows: Iterator[Row]
 
 
-def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str) -> Table:
-    """The header is the first line that `is_header` accepts, with any of the usual separators."""
+def read_table(
+    path: Path, is_header: Callable[[set[str]], bool], expected: str, *, has_summaries: bool = True
+) -> Table:
+    """The header is the first line that `is_header` accepts, with any of the usual separators.
+
+    Where a table `has_summaries`, a row with a word like "total" in it is no measurement.
+    """
     text = read_text(path, MOST_MEGABYTES)
     for number, line in enumerate(islice(io.StringIO(text), TITLE_LINES), 1):
         for separator in ",;\t| ":
@@ -124,7 +129,7 @@ def read_table(path: Path, is_header: Callable[[set[str]], bool], expected: str)
                 if twice := {key for key in keys if key and keys.count(key) > 1}:
                     raise InputError(f"{path}: the column {min(twice)} comes twice; rename one")
                 named = {key: title for key, title in zip(keys, titles, strict=True) if key}
-                return Table(named, _rows(text, number, separator, keys))
+                return Table(named, _rows(text, number, separator, keys, has_summaries))
     raise InputError(f"{path} has no header that fits; its first line should name {expected}")
 
 
@@ -133,7 +138,9 @@ def _key_of(title: str) -> str:
     return re.sub(r"[\s_\-\u200b\ufeff]", "", plain)
 
 
-def _rows(text: str, header_line: int, separator: str, keys: list[str]) -> Iterator[Row]:
+def _rows(
+    text: str, header_line: int, separator: str, keys: list[str], has_summaries: bool
+) -> Iterator[Row]:
     lines = islice(io.StringIO(text), header_line, None)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     while True:
@@ -154,7 +161,7 @@ def _rows(text: str, header_line: int, separator: str, keys: list[str]) -> Itera
             fault = (
                 f"a stray quotation mark joins it with the lines to {header_line + reader.line_num}"
             )
-        elif label := next(filter(SUMMARY.fullmatch, cells), None):
+        elif has_summaries and (label := next(filter(SUMMARY.fullmatch, cells), None)):
             fault = f"a row marked {label.strip()!r} is no measurement; delete it, or rename it"
         yield Row(line, dict(zip(keys, cells, strict=False)), fault)
 

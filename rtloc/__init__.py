@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from rtloc.errors import RtlocError
 
 if TYPE_CHECKING:
+    from rtloc.beam.beam import beamform
     from rtloc.messages.client import subscribe
     from rtloc.messages.types import (
         Bearing,
@@ -34,6 +35,7 @@ __all__ = [
     "RtlocError",
     "Status",
     "Track",
+    "beamform",
     "blind_mle",
     "locate",
     "locate_audio",
@@ -43,6 +45,7 @@ __all__ = [
 _HOMES = {
     "Node": "node",
     "locate_audio": "node",
+    "beamform": "beam.beam",
     "subscribe": "messages.client",
     "locate": "solvers.locate",
     "Locations": "solvers.locate",

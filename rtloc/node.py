@@ -2,24 +2,22 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from math import dist
 from os import PathLike
-from statistics import fmean
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from gcc_phat.correlation import Correlator, Layers
-from rtloc.arrays import Floats, Mask
 from rtloc.config.files import as_config
 from rtloc.config.models import node_solver_of
 from rtloc.config.schema import Config
 from rtloc.errors import RtlocError
+from rtloc.estimation import estimates_for
 from rtloc.health.advice import Advisor
 from rtloc.health.channels import Health
-from rtloc.intake.block import Block, as_samples
+from rtloc.intake.block import Block, as_rate, blocks_of
 from rtloc.intake.second import Second
-from rtloc.messages.fields import Estimate, estimates_of
+from rtloc.messages.fields import Estimate
 from rtloc.messages.outbox import Outbox
 from rtloc.messages.types import Fields, Message
 from rtloc.messages.wire import typed
@@ -27,8 +25,6 @@ from rtloc.search.findings import Findings, Sound
 from rtloc.search.layout import Layout
 from rtloc.search.model import load_model
 from rtloc.search.search import Search
-from rtloc.solvers.ignoring import is_ignored
-from rtloc.tracking.spans import spans_of
 from rtloc.tracking.steady import Steadiness
 
 log = logging.getLogger(__name__)
@@ -37,6 +33,8 @@ ConfigLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Config
 
 SHORTEST_EXAMINED = 0.25
 """Seconds. A last piece of audio that is shorter keeps the health of the one before."""
+CLOCK_STEP = 0.5
+"""A clock that goes back by so many seconds has been set. Less is jitter, which timestamps wait out."""
 
 
 class Node:
@@ -57,15 +55,15 @@ class Node:
         self._solver = node_solver_of(config)
         self._outbox = Outbox(config.name, config.earth, tracking=config.tracking.enabled)
         self._position = self._dropped = self._told_at = 0
-        self._fingerprint, self._finished = config.fingerprint, False
+        self._fingerprint = config.fingerprint
+        self.has_stopped = False
         self._steadiness = Steadiness()
-        self._has_placed = False
         self.health = Health(config.channels)
         self.advisor = Advisor(config, self._solver)
         self.load: float | None = None
         self.latency: float | None = None
         """These two are for whoever has the clock to set."""
-        self._tune(sample_rate)
+        self._tune(as_rate(sample_rate))
 
     def push(self, samples: ArrayLike) -> list[Message]:
         """Take the next (samples, channels), of any length, and return the messages that are due.
@@ -73,15 +71,14 @@ class Node:
         Floats have their full scale at 1, and integers at that of their type. `array.channels`
         picks the columns. While a sound goes on, it is searched about every 0.1 s.
         """
-        if self._finished:
+        if self.has_stopped:
             raise RtlocError("this node has finished; make a new one for more audio")
-        audio = as_samples(samples, self._config)
-        block = Block(audio, self._rate, self._position, self._position / self._rate)
-        return [typed(message) for message in self.process(block)]
+        blocks = blocks_of(samples, self._config, self.rate, start=self._position)
+        return [typed(message) for block in blocks for message in self.process(block)]
 
     def finish(self) -> list[Message]:
         """End the audio, and return what was still waiting: fixes, the ends of tracks, a status."""
-        return [] if self._finished else [typed(message) for message in self.stop()]
+        return [] if self.has_stopped else [typed(message) for message in self.stop()]
 
     def _hear(self, batches: Iterable[Layers | None]) -> None:
         """Curves to delays, delays to positions, and positions to tracks and messages."""
@@ -89,31 +86,16 @@ class Node:
         if not heard:
             return
         findings = sum(heard, Findings())
-        for sound, estimate in findings.judged(self._solved(findings)):
+        layout, drifted = self._search.layout, self.health.drifted
+        solved = estimates_for(findings, layout, self._correlator, self._config, drifted)
+        self.advisor.note(findings, solved)
+        for sound, estimate in solved.published:
             self._tell(sound, estimate)
         self._outbox.advance(self._seconds(self._correlator.done))
 
     def _search_in(self, layers: Layers) -> Findings:
         self.health.hear(layers)
         return self._search(layers)
-
-    def _solved(self, findings: Findings) -> list[Estimate | None]:
-        """Give each measured sound its estimate, or None if it is from an ignored place."""
-        measured, solver = findings.measured, self._solver
-        if measured is None:
-            return []
-        fixes = solver.locate(measured).distrusting(self.health.drifted)
-        ignored = is_ignored(fixes, solver.ignored)
-        self._has_placed |= bool(ignored.any())
-        is_passing = ~ignored & [not sound.is_background for sound in findings.sounds]
-        self.advisor.heights.note(measured, fixes, is_passing)
-
-        unbias = self._config.estimate.correct_bias
-        estimates = estimates_of(fixes, measured.heard, solver.geometry, unbias=unbias)
-        for row, (sound, estimate) in enumerate(zip(findings.sounds, estimates, strict=True)):
-            if estimate.kind != "rejected" and not sound.doubt:
-                self._time(estimate, sound, measured.ranges[row], fixes.used[row])
-        return [None if ignored[row] else estimate for row, estimate in enumerate(estimates)]
 
     def _tell(self, sound: Sound, estimate: Estimate) -> None:
         t, fields = self._seconds(sound.time), estimate.fields
@@ -122,7 +104,7 @@ class Node:
             if not sound.is_background:
                 self._outbox.add(t, estimate)
             return
-        self._has_placed = True
+        fields["background"] = sound.is_background
         if not sound.is_background:
             self._steadiness.note_foreground(t, fields)
             fields["steady"] = False
@@ -132,25 +114,14 @@ class Node:
             fields["steady"] = self._steadiness.note_background(t, fields)
         self._outbox.add(t, estimate)
 
-    def _time(self, estimate: Estimate, sound: Sound, ranges: Floats, used: Mask) -> None:
-        """Note when its sound was heard, and how long that had travelled."""
-        layout, fields = self._search.layout, estimate.fields
-        channels = used.nonzero()[0]
-        arrivals = (ranges + layout.offsets)[channels] / layout.speed
-        estimate.spans = spans_of(self._correlator, sound.start, sound.end, channels, arrivals)
-        if estimate.kind == "position":
-            place = (fields["x"], fields["y"], fields["z"])
-            mics = [self._solver.geometry.coordinates[mic] for mic in fields["used"]]
-            estimate.travel = fmean(dist(place, mic) for mic in mics) / layout.speed
-
     def process(self, block: Block) -> list[Fields]:
         """`push` for sources that keep their own count and time, with messages as plain maps."""
-        if block.rate != self._rate:
+        if block.rate != self.rate:
             self._tune(block.rate)
         if has_gap := block.start != self._position:
             self._skip_to(block.start)
-        self._outbox.epoch = block.timestamp - block.start / block.rate
-        if has_gap and self._position - self._told_at >= self._rate:
+        self._follow_clock(block.timestamp - block.start / block.rate)
+        if has_gap and self._position - self._told_at >= self.rate:
             # With much of the audio lost, a whole second of it may be long in coming.
             self._post_status("running")
 
@@ -168,28 +139,41 @@ class Node:
                 self._post_status("running")
         return self._outbox.take()
 
+    @property
+    def settled(self) -> int:
+        """The sample before which no further fix will lie."""
+        return self._correlator.done
+
     def idle(self, state: str, timestamp: float) -> list[Fields]:
         """Say why there is no audio."""
+        self.has_stopped = state == "stopped"
         self._skip_to(self._position)
-        self._outbox.end_all(self._position / self._rate)
+        self._outbox.end_all(self._position / self.rate)
         self.health.forget()
         self._post_status(state, timestamp)
         return self._outbox.take()
 
     def stop(self) -> list[Fields]:
         """`finish`, with messages as plain maps."""
-        self._finished = True
+        self.has_stopped = True
         self._hear([self._correlator.finish()])
-        if self._second.audio.shape[1] > SHORTEST_EXAMINED * self._rate:
+        if self._second.audio.shape[1] > SHORTEST_EXAMINED * self.rate:
             self._examine()
-        if not self._has_placed:
-            _warn(self.advisor.explain_silence(self.health, self._outbox.reasons))
-        self._outbox.end_all(self._position / self._rate)
+        _warn(self.advisor.explain_silence(self.health, self._outbox.reasons))
+        self._outbox.end_all(self._position / self.rate)
         self._post_status("stopped")
         return self._outbox.take()
 
+    def _follow_clock(self, epoch: float) -> None:
+        """`epoch` is the Unix time of the first sample, as the latest block has it."""
+        step = epoch - self._outbox.epoch
+        if self._position and step < -CLOCK_STEP:
+            log.warning("the clock was set back by %.1f s; the timestamps follow it", -step)
+            self._outbox.set_back(epoch)
+        self._outbox.epoch = epoch
+
     def _tune(self, rate: float) -> None:
-        self._rate = rate
+        self.rate = rate
         layout = self._search_healthy_channels()
         self._correlator = Correlator(layout.plan, layout.graph)
         self._correlator.flip(self.health.flipped)
@@ -198,7 +182,7 @@ class Node:
         self._second = Second(self._config, rate)
 
     def _search_healthy_channels(self) -> Layout:
-        layout = Layout.of(self._config, self._solver, self._rate, self.health.usable)
+        layout = Layout.of(self._config, self._solver, self.rate, self.health.usable)
         self._search = Search(layout, load_model(), self._config.detection.confidence)
         return layout
 
@@ -210,16 +194,16 @@ class Node:
         self._outbox.advance(self._seconds(self._correlator.done))
 
     def _seconds(self, sample: float) -> float:
-        return min(sample, self._position) / self._rate
+        return min(sample, self._position) / self.rate
 
     def _examine(self) -> None:
         audio, layout = self._second.audio, self._search.layout
         _warn(self.health.examine(audio, self._correlator))
-        _warn(self.advisor.examine(audio, self.health, layout, placed=self._has_placed))
+        _warn(self.advisor.examine(audio, self.health, layout))
         self._second.clear()
         self._correlator.flip(self.health.flipped)
         self._correlator.step_by_step = self._search.is_lively(self._position)
-        is_new = self._steadiness.has_new_source(self._position / self._rate)
+        is_new = self._steadiness.has_new_source(self._position / self.rate)
         self._correlator.background.is_wanted_often = is_new
         if (self.health.usable != self._correlator.graph.usable).any():
             self._correlator.use(self._search_healthy_channels().graph)
@@ -237,12 +221,13 @@ class Node:
             "lat_lon": config.array.lat_lon and config.array.lat_lon[0],
             "speed": config.speed,
             "config": self._fingerprint,
-            "sample_rate": self._rate,
+            "sample_rate": self.rate,
             "channels": self.health.report,
             "accepted": self._outbox.accepted,
             "rejected": outbox.sent["rejected"],
             "reasons": dict(outbox.reasons),
             "dropped_samples": self._dropped,
+            "capture_latency": config.capture.latency,
             "load": self.load,
             "latency": self.latency,
         }

@@ -45,3 +45,9 @@ Events = Annotated[
     Option(help="Write one row for each sound here; GeoJSON if the name ends in .geojson."),
 ]
 Record = Annotated[Path | None, Option(help="Also save the audio, in a new WAV file.")]
+Beam = Annotated[
+    Path | None,
+    Option(help="Write the leading source's sound to this WAV file, or with - to standard output."),
+]
+BeamAt = Annotated[str | None, Option(metavar="X,Y[,Z]", help="Hold the beam on this place.")]
+Clips = Annotated[Path | None, Option(help="Save each event's sound in this folder.")]

@@ -1,6 +1,7 @@
 """The commands that locate."""
 
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -53,19 +54,33 @@ def live(
     key: options.Key = None,
     allow: options.Allow = None,
     events: options.Events = None,
+    beam: options.Beam = None,
+    beam_at: options.BeamAt = None,
+    clips: options.Clips = None,
+    raw: Annotated[
+        str | None,
+        Option(
+            metavar="FORMAT", help="With --device -: the samples on standard input, like s16le."
+        ),
+    ] = None,
 ) -> None:
-    """Locate from a sound card, and publish."""
+    """Locate from a sound card or a pipe, and publish."""
     with stoppable() as stop, logs_in_background(), ExitStack() as stack:
-        from pipelines.nodes import run_live
+        from pipelines.nodes import open_input, run_live
         from pipelines.sinks.assembly import Outputs
+        from pipelines.sinks.beam import BeamRequest
         from pipelines.sinks.outputs import require_harmless
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs("live", stack, stop, out, publish, dashboard, port, key, allow, events)
+        outputs = Outputs(
+            "live", stack, stop, out, publish, dashboard, port, key, allow, events, beam, clips
+        )
+        request = BeamRequest.of(beam, beam_at)
         settings = load_config(config)
         require_harmless(record, [path_of(config), key, *(allow or [])])
         outputs.require_harmless([path_of(config), record])
-        run_live(settings, outputs, device, record, duration, wait=wait)
+        open_card = partial(open_input, settings, outputs, device, raw, wait=wait)
+        run_live(settings, outputs, open_card, request, record, duration)
 
 
 def replay(
@@ -93,35 +108,49 @@ def replay(
     timezone: Annotated[
         str | None, Option(metavar="ZONE", help="For start times without one, like UTC+2.")
     ] = None,
+    beam: options.Beam = None,
+    beam_at: options.BeamAt = None,
+    clips: options.Clips = None,
+    detections: Annotated[
+        Path | None,
+        Option(help="Locate what this table marks: Raven's, Audacity's or BirdNET's."),
+    ] = None,
 ) -> None:
     """Locate from recordings.
 
     A folder gives one log for each take in it, there or in the folder --out. Takes that
-    have their log already, from the same configuration, are skipped.
+    have their log already, from the same audio and settings, are skipped.
     """
     with stoppable(status_if_stuck=1) as stop, ExitStack() as stack:
-        from pipelines.nodes import run_folder, run_replay
+        from pipelines.nodes import clip_folder, run_folder, run_replay
         from pipelines.offline.folder import FolderReplay
         from pipelines.sinks.assembly import Outputs
+        from pipelines.sinks.beam import BeamRequest
         from pipelines.sources.gaps import gaps_path
+        from pipelines.sources.marking import marks_of_take
         from pipelines.sources.recording import Recording
         from pipelines.sources.start_times import zone_of
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs("replay", stack, stop, out, publish, dashboard, port, key, allow, events)
+        outputs = Outputs(
+            "replay", stack, stop, out, publish, dashboard, port, key, allow, events, beam, clips
+        )
+        request = BeamRequest.of(beam, beam_at)
         settings, realtime = load_config(config), realtime or dashboard
         zone = zone_of(timezone)
         if files[0].is_dir():
-            if files[1:] or publish or wait_for or key or allow or realtime:
+            if files[1:] or publish or wait_for or key or allow or realtime or beam:
                 raise InputError(
-                    "a folder only gives logs and events; give it alone, and do not publish"
+                    "a folder only gives logs, events and clips; give it alone, without a beam, and "
+                    "do not publish"
                 )
             if jobs and scheduler:
                 raise InputError(
                     "--jobs is for this computer and --scheduler for a cluster; give one"
                 )
-            outputs.require_harmless([path_of(config)])
-            folder = FolderReplay(files[0], out or files[0], settings, zone)
+            outputs.require_harmless([path_of(config), detections])
+            logs = out or files[0]
+            folder = FolderReplay(files[0], logs, settings, zone, detections, clip_folder(outputs))
             with stack, progress(str(files[0]), len(folder.waiting)) as advance:
                 run_folder(folder, outputs, jobs, scheduler, advance)
             folder.require_success()
@@ -129,9 +158,19 @@ def replay(
             raise InputError("--scheduler spreads a folder over a cluster; give a folder")
         else:
             recording = stack.enter_context(closing(Recording(files, settings, zone)))
-            outputs.require_harmless([*files, *map(gaps_path, files), path_of(config)])
+            outputs.require_harmless([*files, *map(gaps_path, files), path_of(config), detections])
+            marks = marks_of_take(detections, recording.take) if detections else None
             with progress(files[0].name, recording.seconds) as advance:
-                run_replay(settings, outputs, recording, advance, wait_for, realtime=realtime)
+                run_replay(
+                    settings,
+                    outputs,
+                    recording,
+                    marks,
+                    request,
+                    advance,
+                    wait_for,
+                    realtime=realtime,
+                )
         if stop.is_set():
             raise RtlocError("interrupted before the end; run it again for the rest")
 

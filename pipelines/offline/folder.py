@@ -2,139 +2,147 @@
 
 import json
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, wait
-from contextlib import closing, suppress
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from dataclasses import replace
 from datetime import tzinfo
-from glob import escape
-from itertools import groupby
 from pathlib import Path
 from threading import Event
-from uuid import uuid4
 
-from pipelines.diagnostics import collected_logs
-from pipelines.runner import run
-from pipelines.sinks.logs import LogFile
-from pipelines.sinks.outputs import AUDIO_SUFFIXES
-from pipelines.sinks.ownership import replacing
-from pipelines.sources.recording import Recording
-from pipelines.sources.takes import File, Take, takes_in
+from pipelines.offline.job import Job, Outcome
+from pipelines.offline.provenance import Provenance
+from pipelines.offline.workers import Workers
+from pipelines.sinks.clips import ClipFolder
+from pipelines.sinks.outputs import readable
+from pipelines.sinks.ownership import has_content, move_aside, replacing
+from pipelines.sources.cards import takes_below
+from pipelines.sources.marking import marks_of_takes
+from pipelines.sources.takes import Take
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
 from rtloc.messages.types import Fields
-from rtloc.node import Node
 
 log = logging.getLogger(__name__)
 
-LONGEST_STATUS = 1 << 17
-"""Bytes."""
+POLL_SECONDS = 0.1
 
 
 class FolderReplay:
     """Finds the takes that still need a log, and has them replayed."""
 
-    def __init__(self, folder: Path, out: Path, config: Config, zone: tzinfo | None) -> None:
-        found = [
-            path
-            for path in sorted(folder.rglob("*"), key=lambda path: (path.parent, path.name))
-            if path.suffix.lower() in AUDIO_SUFFIXES and not path.name.startswith(".")
-        ]
-        if not found:
-            raise InputError(
-                f"{folder} holds no recordings; give a folder of WAV or FLAC files, and convert "
-                "others with `ffmpeg -i FILE -c:a pcm_s24le FILE.wav`"
-            )
+    def __init__(
+        self,
+        folder: Path,
+        out: Path,
+        config: Config,
+        zone: tzinfo | None,
+        detections: Path | None = None,
+        clips: ClipFolder | None = None,
+    ) -> None:
         if out.is_file() or out.suffix.lower() in (".jsonl", ".csv"):
             raise InputError(
                 f"a folder gives many logs, and {out} is one file; make --out a folder"
             )
-        self._config, self._zone, self._out, self._failed = config, zone, out, 0
-        self._takes = {
-            out / parent.relative_to(folder) / f"{take.name}.jsonl": take
-            for parent, paths in groupby(found, lambda path: path.parent)
-            for take in self._takes_of(list(paths))
-        }
-        self.waiting = [target for target in self._takes if not _is_done(target, config)]
+        self._out = out.absolute()
+        self._failed = 0
+        takes = self._named_takes(folder, config, clips)
+        all_marks = marks_of_takes(detections, [*takes.values()]) if detections else None
 
-    def _takes_of(self, paths: list[Path]) -> list[Take]:
-        files, refusals = [], []
-        for path in paths:
-            try:
-                # A cluster's workers have another working folder.
-                files.append(File.of(path.absolute()))
-            except InputError as error:
-                refusals.append(str(error))
-        needed, named = max(self._config.channels) + 1, bool(self._config.array.channels)
-        takes, remarks, unclear = takes_in(files, needed, named_channels=named)
-        for remark in remarks:
-            log.info("%s", remark)
-        for refusal in refusals + unclear:
-            self._failed += 1
-            log.warning("skipped %s", refusal)
+        self._jobs: list[Job] = []
+        for number, (name, take) in enumerate(takes.items()):
+            marks = all_marks[number] if all_marks else None
+            if detections and marks is None:
+                self._skip(f"{take.paths[0]}: {detections} has no table that is named like it")
+                continue
+            own_clips = clips and replace(clips, path=clips.path / name)
+            target = self._out / f"{name}.jsonl"
+            self._jobs.append(Job(take, target, config, zone, marks, own_clips))
+        self.waiting = [job for job in self._jobs if not _is_done(job)]
+        self._without_log = {job.target for job in self.waiting}
+
+    def _named_takes(
+        self, root: Path, config: Config, clips: ClipFolder | None
+    ) -> dict[Path, Take]:
+        """Name each take by its path from the `root`. No two differ in their case alone."""
+        takes: dict[Path, Take] = {}
+        taken = set()
+        for folder, found in takes_below(root, config, skipped=clips.path if clips else None):
+            for remark in found.remarks:
+                log.info("%s", remark)
+            for refusal in found.refusals:
+                self._skip(refusal)
+            for take in found.takes:
+                names = [folder / name for name in (take.name, take.paths[0].name)]
+                name = next((name for name in names if str(name).casefold() not in taken), None)
+                if name is None:
+                    self._skip(f"{take.paths[0]}: another take has its name; rename one")
+                    continue
+                taken.add(str(name).casefold())
+                takes[name] = take
         return takes
 
-    def run(self, workers: Executor, stop: Event, advance: Callable[[float], None]) -> None:
-        replayed = 0
-        targets = {
-            workers.submit(_replay, self._takes[at], at.absolute(), self._config, self._zone): at
-            for at in self.waiting
-        }
-        while targets and not stop.is_set():
-            for done in wait(targets, 0.1, FIRST_COMPLETED).done:
-                name = self._takes[target := targets.pop(done)].paths[0]
-                try:
-                    self._keep(target, name, *done.result())
-                    replayed += 1
-                except Exception as error:
-                    self._failed += 1
-                    log.warning("skipped %s: %s", name, error)
-                # What a worker left that died over it.
-                for partial in target.parent.glob(f".{escape(target.name)}.*.partial"):
-                    partial.unlink(missing_ok=True)
+    def _skip(self, reason: str) -> None:
+        self._failed += 1
+        log.warning("skipped %s", reason)
+
+    def run(self, workers: Workers, stop: Event, advance: Callable[[float], None]) -> None:
+        queued = deque(self.waiting)
+        running: dict[Future[Outcome], Job] = {}
+        while (queued or running) and not stop.is_set():
+            workers.require_alive()
+            while queued and len(running) < workers.capacity:
+                job = queued.popleft()
+                running[workers.submit(job)] = job
+            for done in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
+                self._conclude(running.pop(done), done, workers)
                 advance(1)
         if not stop.is_set():
-            log.info("%d replayed, %d done before", replayed, len(self._takes) - len(self.waiting))
+            replayed = len(self.waiting) - len(self._without_log)
+            log.info("%d replayed, %d done before", replayed, len(self._jobs) - len(self.waiting))
+
+    def _conclude(self, job: Job, done: Future[Outcome], workers: Workers) -> None:
+        try:
+            _keep(job, done.result())
+            self._without_log.remove(job.target)
+        except (Exception, CancelledError) as error:
+            workers.require_alive(now=True)
+            self._skip(f"{job.take.paths[0]}: {str(error) or 'its worker was lost; run it again'}")
+        finally:
+            job.tidy()
 
     def require_success(self) -> None:
         if self._failed:
             raise InputError(f"{self._failed} of the recordings gave no log; see the warnings")
 
-    def _keep(self, target: Path, name: Path, partial: Path, said: list[tuple[int, str]]) -> None:
-        """A log takes its name only when it is whole."""
-        for level, text in said:
-            log.log(level, "%s: %s", name, text)
-        with replacing(target, "replay"):
-            partial.replace(target)
-
     def events(self) -> Iterator[Fields]:
         """Of every take that has its log, with the take's name as `recording`."""
-        for target in self._takes:
-            name = target.relative_to(self._out).with_suffix("").as_posix()
-            with suppress(FileNotFoundError), target.open("rb") as lines:
-                for line in lines if _is_done(target, self._config) else []:
-                    if b'"type":"event"' in line:
-                        yield json.loads(line) | {"recording": name}
+        for job in self._jobs:
+            if job.target not in self._without_log:
+                name = readable(job.target.relative_to(self._out).with_suffix("").as_posix())
+                yield from (event | {"recording": name} for event in _events_in(job.target))
 
 
-def _is_done(target: Path, config: Config) -> bool:
-    """Whether the log ends with the status of a node that had this configuration."""
-    try:
-        with target.open("rb") as file:
-            file.seek(max(target.stat().st_size - LONGEST_STATUS, 0))
-            last = json.loads(file.read().splitlines()[-1])
-        return bool(last["state"] == "stopped" and last["config"] == config.fingerprint)
-    except (OSError, ValueError, LookupError, TypeError):
+def _is_done(job: Job) -> bool:
+    if Provenance.in_log(job.target) != job.provenance():
         return False
+    clips = job.clips
+    return not clips or all((clips.seen_from / e["clip"]).exists() for e in _events_in(job.target))
 
 
-def _replay(
-    take: Take, target: Path, config: Config, zone: tzinfo | None
-) -> tuple[Path, list[tuple[int, str]]]:
-    """In a worker. Returns where the log is for now, and what there was to say."""
-    partial = target.with_name(f".{target.name}.{uuid4().hex[:8]}.partial")
-    with collected_logs() as said, closing(Recording(take, config, zone)) as recording:
-        node = Node(config, recording.rate)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with closing(LogFile(partial, live=False)) as sink:
-            run(node, recording.blocks(), [sink], Event())
-    return partial, said
+def _events_in(path: Path) -> Iterator[Fields]:
+    with path.open("rb") as lines:
+        yield from (json.loads(line) for line in lines if b'"type":"event"' in line)
+
+
+def _keep(job: Job, outcome: Outcome) -> None:
+    """A log takes its name only when it is whole, and never that of another recording's log."""
+    for level, text in outcome.said:
+        log.log(level, "%s: %s", job.take.paths[0], text)
+    old = Provenance.in_log(job.target)
+    if old is None and has_content(job.target):
+        move_aside(job.target, "is not whole, or does not say what it was made from")
+    elif old is not None and old.audio != job.provenance().audio:
+        move_aside(job.target, "was made from other audio")
+    with replacing(job.target, "replay"):
+        outcome.log.replace(job.target)

@@ -11,8 +11,8 @@ from threading import Event
 
 from pipelines.sinks.background import Background, write_to
 from pipelines.sinks.events import EventFile
-from pipelines.sinks.logs import LogFile, Pipe, Sink
-from pipelines.sinks.outputs import require_harmless
+from pipelines.sinks.logs import Dispensable, LogFile, Pipe, Sink
+from pipelines.sinks.outputs import require_harmless, require_true_names, require_writable
 from pipelines.sinks.ownership import replacing
 from pipelines.sinks.publisher import Publisher
 from pipelines.sinks.terminal import Terminal
@@ -39,11 +39,30 @@ class Outputs:
     key: Path | None = None
     allow: list[Path] | None = None
     events: Path | None = None
+    beam: Path | None = None
+    clips: Path | None = None
 
     def require_harmless(self, inputs: Iterable[Path | None]) -> None:
         inputs = [*inputs, self.key, *(self.allow or [])]
+        require_true_names(self.out, self.events)
         require_harmless(self.out, inputs)
-        require_harmless(self.events, [*inputs, self.out])
+        # A folder's table may lie in the folder for its logs, which is made later.
+        is_in_new_folder = self.events and self.events.parent == self.out
+        check = require_harmless if is_in_new_folder else require_writable
+        check(self.events, [*inputs, self.out])
+        for other in filter(None, [*inputs, self.out, self.events]):
+            if self.beam and self.beam.resolve() == other.resolve() and not self._has_beam_piped:
+                raise InputError(
+                    f"writing {self.beam} would overwrite {other}; choose another name"
+                )
+
+    @property
+    def _has_beam_piped(self) -> bool:
+        return str(self.beam) == "-"
+
+    @property
+    def _has_files(self) -> bool:
+        return bool(self.events or self.clips or (self.beam and not self._has_beam_piped))
 
     def publisher(self) -> Publisher:
         publisher = Publisher(self.publish or DEFAULT_ENDPOINT, self.stop, self.key, self.allow)
@@ -72,7 +91,7 @@ class Outputs:
     @property
     def has_others(self) -> bool:
         """Whether more than standard output was asked for."""
-        return bool(self.events or self.publish or self.dashboard)
+        return bool(self._has_files or self.publish or self.dashboard)
 
     def viewers(self, nodes: Subscriber | None = None) -> list[Sink]:
         """The dashboard is a subscriber like any other, on an endpoint inside this process.
@@ -94,7 +113,10 @@ class Outputs:
         sinks = [self.event_file(self.events, append=append)] if self.events else []
         if self.out:
             return [*sinks, self._log_file(self.out, append=append)]
-        return [*sinks, _standard_output(_print_bytes, everything=everything)]
+        if self._has_beam_piped:
+            return sinks
+        printed = _standard_output(_print_bytes, everything=everything)
+        return [*sinks, Dispensable(printed) if self._has_files else printed]
 
     def live_logs(self, on_closed_pipe: Callable[[], None] | None, *, append: bool) -> list[Sink]:
         """They never hold up the caller."""
@@ -103,7 +125,7 @@ class Outputs:
         )
         if self.out:
             named.append((str(self.out), self._log_file(self.out, append=append)))
-        else:
+        elif not self._has_beam_piped:
             write = partial(write_to, sys.stdout.fileno())
             named.append(("standard output", _standard_output(write)))
         writers = (

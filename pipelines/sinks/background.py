@@ -7,6 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from rtloc.errors import RtlocError
+
 log = logging.getLogger(__name__)
 Item = TypeVar("Item")
 
@@ -28,9 +30,10 @@ class Background(Generic[Item]):
         name: str | None,
         write: Callable[[Item], None],
         on_closed_pipe: Callable[[], None] | None = None,
+        backlog: int = BACKLOG,
     ) -> None:
         self._name, self._write, self._on_closed_pipe = name, write, on_closed_pipe
-        self._waiting: deque[Item] = deque(maxlen=BACKLOG)
+        self._waiting: deque[Item] = deque(maxlen=backlog)
         self._news, self._closing, self._has_dropped = threading.Event(), False, False
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -38,7 +41,7 @@ class Background(Generic[Item]):
     def send(self, item: Item, /) -> None:
         if not self._thread.is_alive():
             return
-        if len(self._waiting) == BACKLOG and not self._has_dropped:
+        if len(self._waiting) == self._waiting.maxlen and not self._has_dropped:
             self._has_dropped = True
             self._warn("is not taking its data, and loses the oldest; the node goes on")
         self._waiting.append(item)
@@ -51,6 +54,8 @@ class Background(Generic[Item]):
                 self._news.clear()
                 while self._waiting:
                     self._write(self._waiting.popleft())
+        except RtlocError as error:
+            log.warning("%s", error)
         except OSError as error:
             if isinstance(error, BrokenPipeError) and self._on_closed_pipe:
                 self._on_closed_pipe()

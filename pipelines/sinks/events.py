@@ -1,47 +1,122 @@
-"""Events as a table, or as GeoJSON that is valid at every moment."""
+"""Events as a table, as lines of JSON, or as GeoJSON that is valid at every moment."""
 
 import io
 import logging
-from contextlib import suppress
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pydantic_core import to_json
 
-from pipelines.sinks.logs import csv_lines, flattened
+from pipelines.sinks.logs import csv_lines, flattened, report_failure
 from pipelines.sinks.outputs import open_output, write_all
 from pipelines.sinks.ownership import has_content, move_aside
 from rtloc.messages.types import Fields
 
 log = logging.getLogger(__name__)
 
-COLUMNS = (
+FIRST_COLUMNS = (
     *("node", "start", "start_timestamp", "duration", "level", "fixes", "confidence"),
     *("x", "y", "z", "cov_xx", "cov_xy", "cov_yy", "z_std", "ambiguous"),
     *("bearing", "bearing_std", "elevation", "elevation_std", "lat", "lon", "t", "timestamp"),
 )
+"""Those of the first tables. A table is continued with the columns that it was begun with."""
+ADDED_COLUMNS = ("steady", "label", "clip", "mark_start", "mark_end")
+MAPS, LINES = (".geojson", ".json"), (".jsonl", ".ndjson")
 OPENING, CLOSING = b'{"type":"FeatureCollection","features":[', b"\n]}\n"
+LONGEST_HEADER = 1024
 
 
 class EventFile:
     """One row or feature for each `event`. `further` names more of their fields to write."""
 
     def __init__(self, path: Path, *, append: bool, further: tuple[str, ...] = ()) -> None:
-        self._path, self._columns = path, COLUMNS + further
-        self._is_map = path.suffix.lower() == ".geojson"
-        head, self._tail = (OPENING, CLOSING) if self._is_map else (csv_lines([self._columns]), b"")
-        if append and has_content(path) and not _is_like(path, head, self._tail or b"\n"):
-            move_aside(path, "is no file of events to add to")
-        continues = append and has_content(path)
-        self._file = open_output(path, "r+b" if continues else "wb")
-        self._size = path.stat().st_size - len(self._tail) if continues else 0
+        """To `append` is for a live command: others may do so too, and a failure stops only this."""
+        self._path = path
+        self._is_live = append
+        self._columns = (*FIRST_COLUMNS, *further, *ADDED_COLUMNS)
+        self._is_map = path.suffix.lower() in MAPS
+        self._is_table = path.suffix.lower() not in MAPS + LINES
+        self._tail = CLOSING if self._is_map else b""
         self._has_warned = False
-        if not continues:
-            self._add(head)
+        if append and has_content(path) and not self._continue():
+            move_aside(path, "is no file of events to add to")
+        if append and not path.exists():
+            open_output(path, "ab").close()
+        self._file = open_output(path, "r+b" if append and path.is_file() else "wb")
+        self._has_head = False
+        self._add(None)
+
+    def _continue(self) -> bool:
+        """Take up an existing file's columns, and tell whether it can be added to."""
+        with open_output(self._path, "rb") as file:
+            head = file.read(LONGEST_HEADER)
+            size = file.seek(0, io.SEEK_END)
+            file.seek(max(size - len(CLOSING), 0))
+            tail = file.read()
+        if self._is_map:
+            return bool(head.startswith(OPENING) and tail == CLOSING)
+        if not tail.endswith(b"\n"):
+            return False
+        if not self._is_table:
+            return bool(head.startswith(b'{"node":'))
+        columns = tuple(head.partition(b"\n")[0].decode(errors="replace").strip().split(","))
+        if columns not in (FIRST_COLUMNS, self._columns):
+            return False
+        self._columns = columns
+        return True
 
     def send(self, messages: list[Fields]) -> None:
         for event in (message for message in messages if message["type"] == "event"):
-            row = {key: flattened(event).get(key) for key in self._columns}
-            self._add(self._feature(row) if self._is_map else csv_lines([row.values()]))
+            fields = flattened(event)
+            self._add({key: fields.get(key) for key in self._columns})
+
+    def _add(self, row: Fields | None) -> None:
+        """Write the head if the file lacks it, and then the row if there is one."""
+        if self._file.closed:
+            return
+        try:
+            with self._at_end() as size:
+                data = b"" if size or self._has_head else self._head()
+                if row is not None:
+                    data += self._text(row, is_first=size <= len(OPENING))
+                write_all(self._file, data + self._tail)
+                self._has_head = not self._file.seekable()
+        except OSError as error:
+            self._file.close()
+            report_failure(self._path, error, is_live=self._is_live)
+
+    @contextmanager
+    def _at_end(self) -> Iterator[int]:
+        """Hold the file, and go to where its rows end. A write that fails leaves no trace."""
+        if not self._file.seekable():
+            yield 0
+            return
+        with _locked(self._file.fileno()):
+            size = max(os.fstat(self._file.fileno()).st_size - len(self._tail), 0)
+            self._file.seek(size)
+            try:
+                yield size
+            except OSError:
+                with suppress(OSError):
+                    self._file.seek(size)
+                    write_all(self._file, self._tail if size else b"")
+                    self._file.truncate()
+                raise
+
+    def _head(self) -> bytes:
+        if self._is_table:
+            return csv_lines([self._columns])
+        return OPENING if self._is_map else b""
+
+    def _text(self, row: Fields, *, is_first: bool) -> bytes:
+        if self._is_table:
+            return csv_lines([row.values()])
+        if self._is_map:
+            return (b"\n" if is_first else b",\n") + self._feature(row)
+        return to_json(row, inf_nan_mode="null") + b"\n"
 
     def _feature(self, row: Fields) -> bytes:
         point = {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
@@ -49,31 +124,24 @@ class EventFile:
             self._has_warned = True
             log.warning("%s has no points on the map; GeoJSON needs array.lat_lon", self._path)
         feature = {"type": "Feature", "geometry": None if row["lat"] is None else point}
-        comma = b"," if self._size > len(OPENING) else b""
-        return comma + b"\n" + to_json(feature | {"properties": row}, inf_nan_mode="null")
-
-    def _add(self, data: bytes) -> None:
-        try:
-            self._write(data)
-        except OSError as error:
-            with suppress(OSError):
-                self._write(b"")
-                self._file.truncate()
-            raise OSError(error.errno, error.strerror, str(self._path)) from None
-        self._size += len(data)
-
-    def _write(self, data: bytes) -> None:
-        if self._file.seekable():
-            self._file.seek(self._size)
-        write_all(self._file, data + self._tail)
+        return to_json(feature | {"properties": row}, inf_nan_mode="null")
 
     def close(self) -> None:
         self._file.close()
 
 
-def _is_like(path: Path, head: bytes, tail: bytes) -> bool:
-    with open_output(path, "rb") as file:
-        if file.read(len(head)) != head:
-            return False
-        file.seek(-len(tail), io.SEEK_END)
-        return bool(file.read() == tail)
+@contextmanager
+def _locked(descriptor: int) -> Iterator[None]:
+    """Keep other commands from writing meanwhile, where the system and the disk have such locks."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    with suppress(OSError):
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_UN)

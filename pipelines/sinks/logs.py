@@ -11,7 +11,7 @@ from typing import Protocol
 
 from pydantic_core import to_json
 
-from pipelines.sinks.outputs import open_output, write_all
+from pipelines.sinks.outputs import discard_standard_output, open_output, write_all
 from pipelines.sinks.ownership import has_content, move_aside
 from pipelines.tables import as_cell
 from rtloc.errors import RtlocError
@@ -55,6 +55,14 @@ def flattened(estimate: Fields) -> Fields:
 
 def is_table(path: Path | None) -> bool:
     return path is not None and path.suffix.lower() == ".csv"
+
+
+def report_failure(path: Path, error: OSError, *, is_live: bool) -> None:
+    """A replay can be run again, so it fails. A live command goes on without the file."""
+    cause = f"cannot write {path}: {error.strerror}"
+    if not is_live:
+        raise RtlocError(f"{cause}; make room on the disk and run it again") from None
+    log.warning("%s; the log stops here, and the node goes on", cause)
 
 
 class LogFile:
@@ -104,10 +112,7 @@ class LogFile:
             with suppress(OSError):
                 self._file.truncate(self._size)
             self._file.close()
-            cause = f"cannot write {self._path}: {error.strerror}"
-            if not self._live:
-                raise RtlocError(f"{cause}; make room on the disk and run it again") from None
-            log.warning("%s; the log stops here, and the node goes on", cause)
+            report_failure(self._path, error, is_live=self._live)
 
     def close(self) -> None:
         self._file.close()
@@ -121,3 +126,18 @@ class Pipe:
 
     def send(self, messages: list[Fields]) -> None:
         self._write(json_lines(messages))
+
+
+class Dispensable:
+    """A pipe whose reader may leave, as `head` does, while the command goes on with its files."""
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink: Sink | None = sink
+
+    def send(self, messages: list[Fields]) -> None:
+        try:
+            if self._sink:
+                self._sink.send(messages)
+        except BrokenPipeError:
+            self._sink = None
+            discard_standard_output()

@@ -2,30 +2,21 @@
 
 import os
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
 from pipelines.sinks.ownership import replacing
-from pipelines.sources.formats import HEADERS
+from pipelines.sources.formats import AUDIO_SUFFIXES, HEADERS
 from rtloc.errors import InputError
 
 LONGEST_NAME = 80
 """In bytes."""
 WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
-AUDIO_SUFFIXES = {
-    ".wav",
-    ".wave",
-    ".bwf",
-    ".rf64",
-    ".w64",
-    ".flac",
-    ".aif",
-    ".aiff",
-    ".caf",
-    ".ogg",
-}
+FOREIGN_SUFFIXES = (".xlsx", ".xls", ".ods", ".tsv", ".parquet", ".kml", ".gpx", ".shp", ".gpkg")
+"""They name formats that no command writes."""
 
 
 def require_harmless(path: Path | None, inputs: Iterable[Path | None]) -> None:
@@ -54,9 +45,20 @@ def require_writable(path: Path | None, inputs: Iterable[Path | None]) -> None:
         raise InputError(f"cannot write {path}: permission denied; choose another path")
 
 
+def require_true_names(out: Path | None, events: Path | None) -> None:
+    """No file gets another format than its name says."""
+    if out and out.suffix.lower() == ".geojson":
+        raise InputError(f"--out writes JSON lines or CSV; for a map, give --events {out}")
+    for path in filter(None, (out, events)):
+        if path.suffix.lower() in FOREIGN_SUFFIXES:
+            raise InputError(f"rtloc writes no {path.suffix} files; name it {path.stem}.csv")
+
+
 def require_folder(path: Path, option: str) -> None:
     if path.is_file() or path.suffix.lower() in (".jsonl", ".csv", ".toml", ".wav"):
-        raise InputError(f"there are many files to write, and {path} is one; make {option} a folder")
+        raise InputError(
+            f"there are many files to write, and {path} is one; make {option} a folder"
+        )
 
 
 def make_folder(path: Path) -> None:
@@ -71,6 +73,19 @@ def safe_name(text: str) -> str:
     name = re.sub(r"[^\w.+-]+", "_", unicodedata.normalize("NFC", text)).strip("._-")
     name = name.encode()[:LONGEST_NAME].decode(errors="ignore")
     return f"{name}_" if WINDOWS_DEVICE.fullmatch(name) or not name else name
+
+
+def readable(name: str) -> str:
+    """Make text of a file's name. One that is not UTF-8 is most likely from an old Windows."""
+    try:
+        return os.fsencode(name).decode()
+    except UnicodeError:
+        return os.fsencode(name).decode("cp1252", errors="replace")
+
+
+def discard_standard_output() -> None:
+    """Once its reader has gone, so that Python does not complain of it at the end."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def open_output(path: Path, mode: str) -> IO[Any]:

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 @contextmanager
 def replacing(path: Path, command: str) -> Iterator[None]:
     """Around the writing of `path`, which is closed by the end."""
-    if has_content(path) and not _is_work_of(path, command):
+    if has_content(path) and not is_work_of(path, command):
         move_aside(path, f"was not written by rtloc {command}, or has been changed")
     yield
     with suppress(OSError, RuntimeError):
@@ -46,7 +46,7 @@ def move_aside(path: Path, why: str) -> None:
     log.warning("%s %s; it is kept as %s", path, why, aside)
 
 
-def _is_work_of(path: Path, command: str) -> bool:
+def is_work_of(path: Path, command: str) -> bool:
     try:
         return _note_of(path).read_text() == _stamp(path, command)
     except (OSError, RuntimeError, ValueError):

@@ -49,12 +49,16 @@ def describe(message: Fields) -> str:
         words.append(f"x {message['x']:7.3f}  y {message['y']:7.3f}  ±{100 * radius:.1f} cm")
         if message.get("z_std"):
             words.append(f"z {message['z']:5.2f} ±{200 * message['z_std']:.0f} cm")
+    elif kind == "event" and message["bearing"] is None:
+        words.append("not placed")
     elif kind in ("bearing", "bearing_track", "event"):
         words.append(f"{message['bearing']:5.1f}°  ±{2 * message['bearing_std']:.1f}°")
         if message.get("elevation") is not None:
             words.append(f"elevation {message['elevation']:.0f}°")
     if kind == "event":
         words.append(f"at {message['start']:.3f} s for {message['duration']:.2f} s")
+    if message.get("label"):
+        words.append(str(message["label"]))
     if message.get("confidence") is not None:
         words.append(f"{min(message['confidence'], SUREST):.1%} sure")
     words += [str(message[key]) for key in ("state", "reason") if key in message]

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -23,6 +24,8 @@ log = logging.getLogger(__name__)
 
 SMALL_READ = 4096
 """Frames. A compressed file that breaks off loses the whole of the read that meets the break."""
+RATES, MOST_CHANNELS = range(100, 4_000_000), 1024
+"""A header that says anything else is damaged."""
 LONGEST_TAG = 4096
 """Bytes after the audio that need no explanation."""
 
@@ -50,6 +53,11 @@ class AudioFile:
     def _open(self, path: Path) -> None:
         self._header = header = read_wav_header(self._file)
         chunks = read_last_chunks(self._file, header) | header.chunks if header else {}
+        if header and not (header.rate in RATES and header.channels <= MOST_CHANNELS):
+            raise InputError(
+                f"{self.name} has a damaged header, which says {header.channels} channels at "
+                f"{header.rate} Hz; copy it again, or repair it with your recorder's tool"
+            )
         if header and header.subtype:
             self.rate, self.channels = header.rate, header.channels
             self.frames = self._true_length(header)
@@ -64,9 +72,11 @@ class AudioFile:
         self._file.seek(0)
         head = self._file.read(256)
         self._file.seek(0)
+        # As bytes, since a name need not be valid text.
+        name = str(path) if os.name == "nt" else os.fsencode(path)
         if not is_headerless(path, head):
             with suppress(soundfile.SoundFileError, TypeError), self._hush(head[:4] not in HEADERS):
-                self._decoder = soundfile.SoundFile(self._file if str(path) == "-" else path)
+                self._decoder = soundfile.SoundFile(self._file if str(path) == "-" else name)
         if (decoder := self._decoder) is None:
             raise InputError(explain_unreadable(self.name, head))
         self.rate, self.channels = decoder.samplerate, decoder.channels

@@ -18,6 +18,38 @@ FOREIGN = {
 """By their first bytes."""
 HEADERLESS = (".raw", ".pcm", ".bin", ".dat", ".s16", ".f32")
 HEADERS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"caff", b"OggS", b"ID3")
+AUDIO_SUFFIXES = (
+    ".wav",
+    ".wave",
+    ".bwf",
+    ".rf64",
+    ".w64",
+    ".flac",
+    ".aif",
+    ".aiff",
+    ".caf",
+    ".ogg",
+)
+OTHER_AUDIO_SUFFIXES = (".mp3", ".aac", ".m4a", ".au", ".raw", ".pcm", ".sud", ".wac", ".w4v")
+"""Some of these have no first bytes to know them by."""
+NO_AUDIO_SUFFIXES = (".jsonl", ".txt", ".csv", ".heic", ".avif", ".webp")
+"""Pictures of these kinds begin as audio does, and text may by chance."""
+MAGIC_BYTES = 12
+
+
+def is_recording(path: Path) -> bool:
+    """Tell by its name or its first bytes, whether or not rtloc can read it."""
+    suffix = path.suffix.lower()
+    if suffix in AUDIO_SUFFIXES + OTHER_AUDIO_SUFFIXES:
+        return True
+    if suffix in NO_AUDIO_SUFFIXES or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            head = file.read(MAGIC_BYTES)
+    except OSError:
+        return False
+    return head.startswith(HEADERS) or any(re.match(magic, head, re.DOTALL) for magic in FOREIGN)
 
 
 def is_headerless(path: Path, head: bytes) -> bool:

@@ -3,16 +3,13 @@
 import logging
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
-from math import inf, isfinite
 from threading import Event
 from typing import Any
 
-import numpy as np
-
 from pipelines.sources.device import Device, error_of
+from pipelines.sources.packets import SAMPLE_BYTES, Joiner, NoAudio
 from pipelines.sources.portaudio_worker import PREFERRED_RATE
-from pipelines.sources.timeline import Placed, Timeline
+from pipelines.sources.timeline import Timeline
 from rtloc.config.schema import Config
 from rtloc.intake.block import Block
 
@@ -23,16 +20,12 @@ OPENING_SECONDS, FROZEN_SECONDS = 8.0, 2.5
 FIRST_RETRY, LAST_RETRY = 0.25, 4.0
 STALE_SECONDS = 0.75
 """Older audio is dropped: an overloaded node stays in the present."""
-POLL_SECONDS = 0.05
-WARN_EVERY = 60.0
-"""Seconds, while audio is being lost."""
-
-
-@dataclass(frozen=True)
-class NoAudio:
-    """What a source gives in place of a block: "waiting", "missing" or "frozen"."""
-
-    state: str
+POLL_SECONDS, CAPTURING_POLL_SECONDS = 0.05, 0.3
+"""The second is longer than the worker gathers audio for, since each needless waking costs CPU."""
+LOSS = (
+    "the sound card overflows, or this computer is too busy. Close other programs, lower "
+    "capture.sample_rate, or try another USB port"
+)
 
 
 class LiveSource:
@@ -46,13 +39,13 @@ class LiveSource:
             "name": device or config.capture.device,
             "channels": config.device_channels,
             "rate": config.capture.sample_rate,
+            "latency": config.capture.latency,
         }
         self.rate: float = config.capture.sample_rate or PREFERRED_RATE
         self._stop, self._waits = stop, wait
         self._timeline: Timeline | None = None
         self._state = "waiting"
-        self._end: int | None = None
-        self._lost, self._warned_at = 0, -inf
+        self._latency = config.capture.latency or 0.0
         self._device = Device(self._request)
         try:
             if not wait:
@@ -63,7 +56,7 @@ class LiveSource:
             raise
 
     def __iter__(self) -> Iterator[Block | NoAudio]:
-        """Yields at least every POLL_SECONDS or so while there is no audio."""
+        """Yields at least a few times a second while there is no audio."""
         pause = FIRST_RETRY
         while not self._stop.is_set():
             yield from self._opening()
@@ -97,7 +90,7 @@ class LiveSource:
             if self._timeline is None:
                 self.rate = self._request["rate"] = reply["rate"]
                 self._request["name"] = self._request["name"] or reply["device"]["name"]
-                self._timeline = Timeline(self.rate, 4 * self._request["channels"])
+                self._timeline = Timeline(self.rate, SAMPLE_BYTES * self._request["channels"])
         elif self._timeline is None:
             if not self._waits or reply["fault"] in ("portaudio", "start", "channels", "rate"):
                 raise error_of(reply, self._request, can_wait=self._waits is not None)
@@ -106,23 +99,24 @@ class LiveSource:
     def _capturing(self) -> Iterator[Block | NoAudio]:
         assert self._timeline is not None
         self._timeline.reopen()
-        self._end = None
+        joiner = Joiner(self.rate, self._request["channels"], LOSS)
+        stale = STALE_SECONDS + self._latency
         last = time.monotonic()
         while not self._stop.is_set():
-            self._device.wait(POLL_SECONDS)
+            self._device.wait(CAPTURING_POLL_SECONDS)
             ended, packets, now = self._device.ended, self._device.take(), time.monotonic()
             placed = [piece for packet in packets for piece in self._timeline.add(packet)]
-            fresh = [piece for piece in placed if now - piece.time < STALE_SECONDS]
+            fresh = [piece for piece in placed if now - piece.time < stale]
             if packets:
                 last = now
             if fresh:
                 self._enter("running", "the device is back" if self._state != "waiting" else "")
-                yield from self._blocks(fresh)
+                yield from joiner.blocks(fresh)
             elif ended:
                 return self._enter("missing", "the device is gone; trying to open it again")
-            elif now - last > FROZEN_SECONDS:
+            elif now - last > FROZEN_SECONDS + self._latency:
                 return self._enter("frozen", "the device sends no audio; opening it again")
-            elif now - last > STALE_SECONDS:
+            elif now - last > stale:
                 yield NoAudio("frozen")
         return None
 
@@ -130,30 +124,3 @@ class LiveSource:
         if state != self._state and news and not self._stop.is_set():
             log.warning("%s", news)
         self._state = state
-
-    def _blocks(self, pieces: list[Placed]) -> Iterator[Block]:
-        """One block for each unbroken run."""
-        channels, first = self._request["channels"], 0
-        for index, piece in enumerate(pieces, 1):
-            end = piece.start + len(piece.data) // (4 * channels)
-            if index == len(pieces) or pieces[index].start != end:
-                data = b"".join(part.data for part in pieces[first:index])
-                samples = np.frombuffer(data, np.float32).reshape(-1, channels)
-                if not isfinite(np.vdot(samples, samples)):
-                    samples = np.nan_to_num(samples, posinf=0, neginf=0)
-                timestamp = pieces[first].time + time.time() - time.monotonic()
-                self._note_loss(pieces[first].start, end)
-                yield Block(samples, self.rate, pieces[first].start, timestamp)
-                first = index
-
-    def _note_loss(self, start: int, end: int) -> None:
-        lost, self._end = 0 if self._end is None else start - self._end, end
-        self._lost += lost
-        if lost and time.monotonic() - self._warned_at > WARN_EVERY:
-            self._warned_at = time.monotonic()
-            log.warning(
-                "audio is being lost (%.2f s so far): the sound card overflows, or this computer "
-                "is too busy. Close other programs, lower capture.sample_rate, or try another USB "
-                "port",
-                self._lost / self.rate,
-            )

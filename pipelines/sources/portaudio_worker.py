@@ -14,17 +14,26 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from math import ceil
 from queue import Empty, SimpleQueue
 from typing import Any
+
+import numpy as np
 
 PACKET = struct.Struct("<qd?I")
 """First frame, monotonic time of arrival, overflow flag, and the bytes of float32 that follow."""
 HOP_SECONDS, HOPS = 0.002, 16
-"""A packet is one step of the node, so that it does not wake for audio that it cannot use yet."""
+"""The node works in steps of so many hops, and cannot use less audio."""
 BLOCKS = 4
-"""Callbacks for each packet. A sound server holds audio back for about as long as one of them."""
-QUEUE_PACKETS = 32
-"""About a second. Beyond it the oldest are dropped, and the count of frames shows the hole."""
+"""Callbacks for each step. A sound server holds audio back for about as long as one of them."""
+GATHERED_STEPS = 3
+"""While a sound goes on, the node searches only every so many steps, and need not wake sooner."""
+SUDDEN, COMPARED_STEPS, HURRIED_STEPS = 2.0, 3, 2
+"""A step whose peak is so many times that of the last few is an onset. It and the next hurry."""
+LONGEST_PACKET_STEPS = 4
+"""Longer callbacks would save little more, and would blur the check of the card's clock."""
+QUEUE_SECONDS = 1.0
+"""Beyond it the oldest audio is dropped, and the count of frames shows the hole."""
 USUAL_RATES = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000)
 PREFERRED_RATE = 48000
 HOST_APIS = ("MME", "DirectSound", "WDM-KS", "WASAPI")
@@ -82,7 +91,66 @@ def _accepts(sounddevice: Any, device: int, channels: int, rate: float) -> bool:
     return True
 
 
-def _capture(sounddevice: Any, name: str | None, channels: int, rate: float | None) -> None:
+class Gatherer:
+    """Makes packets of a stream's callbacks, and queues several at a time.
+
+    Waking the node costs more than its work on a step of silence. With a `latency`, in seconds, it
+    always gathers for that long. Without one it gathers briefly, and not at all at an onset.
+    """
+
+    def __init__(self, rate: float, latency: float | None) -> None:
+        step = HOPS * max(round(HOP_SECONDS * rate), 4)
+        steps = GATHERED_STEPS if latency is None else max(int(latency * rate / step), 1)
+        self._hurries = latency is None
+        if self._hurries or steps == 1:
+            self.block_frames, self._blocks_in_packet = step // BLOCKS, BLOCKS
+            self._packets_at_once = steps
+        else:
+            self._packets_at_once = ceil(steps / LONGEST_PACKET_STEPS)
+            self.block_frames, self._blocks_in_packet = steps * step // self._packets_at_once, 1
+        self.queue: SimpleQueue[bytes] = SimpleQueue()
+        self._most_queued = ceil(QUEUE_SECONDS * rate / (steps * step))
+        self._blocks: list[bytes] = []
+        self._packets: list[bytes] = []
+        self._peaks = deque([0.0], maxlen=COMPARED_STEPS)
+        self._hurried = 0
+        self._frames = 0
+        self._has_overflowed = False
+
+    def __call__(self, data: Any, _frames: int, _time: object, status: Any) -> None:
+        self._blocks.append(bytes(data))
+        self._has_overflowed |= status.input_overflow
+        if len(self._blocks) < self._blocks_in_packet:
+            return
+        samples = b"".join(self._blocks)
+        header = PACKET.pack(self._frames, time.monotonic(), self._has_overflowed, len(samples))
+        self._packets.append(header + samples)
+        self._frames += self._blocks_in_packet * self.block_frames
+        self._blocks.clear()
+        self._has_overflowed = False
+        if self._is_urgent(samples) or len(self._packets) >= self._packets_at_once:
+            self._queue_packets()
+
+    def _is_urgent(self, samples: bytes) -> bool:
+        if not self._hurries:
+            return False
+        peak = float(np.frombuffer(samples, np.float32).max())
+        is_onset = peak > SUDDEN * max(self._peaks)
+        self._peaks.append(peak)
+        self._hurried = HURRIED_STEPS if is_onset else max(self._hurried - 1, 0)
+        return self._hurried > 0
+
+    def _queue_packets(self) -> None:
+        with suppress(Empty):
+            while self.queue.qsize() >= self._most_queued:
+                self.queue.get_nowait()
+        self.queue.put(b"".join(self._packets))
+        self._packets.clear()
+
+
+def _capture(
+    sounddevice: Any, name: str | None, channels: int, rate: float | None, latency: float | None
+) -> None:
     inputs = _inputs(sounddevice)
     if (device := _choose(sounddevice, inputs, name, channels)) is None:
         return _say(fault="missing", devices=inputs)
@@ -95,38 +163,20 @@ def _capture(sounddevice: Any, name: str | None, channels: int, rate: float | No
         rates = [r for r in USUAL_RATES if _accepts(sounddevice, index, channels, r)]
         return _say(fault="rate" if rates else "busy", device=device, rates=rates)
 
-    queue: SimpleQueue[bytes] = SimpleQueue()
-    blocks: list[bytes] = []
-    count, overflow = 0, False
-
-    def callback(data: Any, frames: int, _: object, status: Any) -> None:
-        nonlocal count, overflow
-        blocks.append(bytes(data))
-        overflow |= status.input_overflow
-        if len(blocks) < BLOCKS:
-            return
-        samples = b"".join(blocks)
-        header = PACKET.pack(count, time.monotonic(), overflow, len(samples))
-        blocks.clear()
-        count, overflow = count + BLOCKS * frames, False
-        with suppress(Empty):
-            while queue.qsize() >= QUEUE_PACKETS:
-                queue.get_nowait()
-        queue.put(header + samples)
-
+    gatherer = Gatherer(rate, latency)
     stream = sounddevice.RawInputStream(
         device=index,
         channels=channels,
         samplerate=rate,
         dtype="float32",
-        blocksize=HOPS // BLOCKS * max(round(HOP_SECONDS * rate), 4),
-        callback=callback,
+        blocksize=gatherer.block_frames,
+        callback=gatherer,
         finished_callback=lambda: os._exit(0),
     )
     stream.start()
     _say(device=device, rate=stream.samplerate)
     while True:
-        sys.stdout.buffer.write(queue.get())
+        sys.stdout.buffer.write(gatherer.queue.get())
         sys.stdout.buffer.flush()
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from pipelines.sources.audio_file import AudioFile
+from pipelines.sources.files import Part, offsets_of, pause_between
 from pipelines.sources.gaps import read_gaps
-from pipelines.sources.takes import Part, Take, pause_between, take_of
+from pipelines.sources.takes import Take, take_of
 from rtloc.arrays import Floats
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
@@ -27,12 +28,13 @@ class Recording:
     ) -> None:
         """`zone` is for start times that have none; by default, this computer's."""
         take = files if isinstance(files, Take) else take_of(files, max(config.channels) + 1)
+        self.take = take
         self._parts, self._stack = take.parts, ExitStack()
         self.close = self._stack.close
         first = take.parts[0][0]
         self.rate = first.rate
         _require_fit(take, config)
-        offsets = _offsets(take.parts[0])
+        offsets = offsets_of(take.parts[0])
         unix = first.start.unix(zone) if first.start else None
         self._epoch = 0.0 if unix is None else unix - offsets[0] / self.rate
         aligned = f"their start times differ by {np.ptp(offsets) / self.rate:.3f} s, and align them"
@@ -44,6 +46,12 @@ class Recording:
         # Our own recordings hold no surprise.
         if take.paths[1:] or (first.start and not first.start.is_ours and news[2]):
             log.info("%s", "; ".join(filter(None, news)))
+        if zone and unix is None:
+            log.warning(
+                "%s has no start time in its header or its name, so --timezone does nothing, and "
+                "times count from 0; name it like 20260512_053000.wav",
+                first.name,
+            )
         _warn_of_rough_starts(take.parts[0])
 
     @property
@@ -83,7 +91,7 @@ class _SideBySide:
                 stack.enter_context(closing(f.opened or AudioFile(f.path))) for f in part
             ]
             self.close = stack.pop_all().close
-        self._offsets, self._at = _offsets(part), 0
+        self._offsets, self._at = offsets_of(part), 0
         self._ended = set(self._files) if any(self._offsets) else set()
         for file, offset in zip(self._files, self._offsets, strict=True):
             for skipped in range(0, -offset, file.rate):
@@ -109,28 +117,12 @@ class _SideBySide:
         return np.hstack(padded)
 
 
-def _offsets(part: Part) -> list[int]:
-    """Each file's first frame in a take that begins once three files have, if their starts tell."""
-    starts = [file.start.exact for file in part if file.start and file.start.exact is not None]
-    if len(starts) < len(part):
-        return [0] * len(part)
-    begins = sorted(starts)[:3][-1]
-    offsets = [round((start - begins) * part[0].rate) for start in starts]
-    for file, offset in zip(part, offsets, strict=True):
-        if file.frames is not None and offset + file.frames < max(offsets):
-            raise InputError(
-                f"{file.name} ends before another of the files starts, by their start times; "
-                "give the files of one take"
-            )
-    return offsets
-
-
 def _warn_of_rough_starts(part: Part) -> None:
     times = [time for file in part if file.start and (time := file.start.unix(UTC)) is not None]
-    is_exact = all(file.start and file.start.exact is not None for file in part)
-    if times and not is_exact and np.ptp(times) > 0:
+    are_aligned = any(offsets_of(part))
+    if times and not are_aligned and np.ptp(times) > 0:
         log.warning(
-            "the files' start times differ by %.0f s, but are too rough to align them by, so they "
+            "the files' start times differ by %.3g s, but are too rough to align them by, so they "
             "are taken to start together. If they do not, cut them to one instant",
             np.ptp(times),
         )

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from pipelines.sources.names import moment_in
 from rtloc.errors import InputError
 
 AGREEING = 60.0
 """Seconds within which a sample count is the time of day, and not a timecode of its own."""
 OFFSET = r"([+-])(\d\d?)(?::? ?(\d\d?))?"
-IN_NAME = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[T_$ -]{0,2}"
-    r"(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)(?!\d)(Z)?"
-)
+EPOCH = datetime(2020, 1, 1, tzinfo=UTC)
+"""Exact times count from here, to keep their digits."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,13 @@ class Start:
     exact: float | None = None
     """Seconds on a clock that is good to a sample, for setting files against each other."""
     is_ours: bool = False
+    is_timecode: bool = False
+    """Whether that clock is the recorder's own count, which may stand still between takes."""
+
+    def succeeds_exactly(self, other: "Start") -> bool:
+        """Tell whether the exact clocks are the best guide to the time between two files."""
+        are_dated = self.moment is not None and other.moment is not None
+        return have_one_clock([self, other]) and not (self.is_timecode and are_dated)
 
     def unix(self, zone: tzinfo | None) -> float | None:
         """`zone` is for a moment without one; None is this computer's."""
@@ -47,6 +53,20 @@ class Start:
         return f"{text} by {self.source}, taken to be in the time zone UTC{assumed:%z}{whose}"
 
 
+def have_one_clock(starts: list[Start | None]) -> bool:
+    """Tell whether all are exact, and by the same kind of clock."""
+    clocks = {None if not start or start.exact is None else start.is_timecode for start in starts}
+    return None not in clocks and len(clocks) == 1
+
+
+def seconds_between(first: Start, second: Start) -> float | None:
+    """For the files of one recorder."""
+    if first.succeeds_exactly(second):
+        return (second.exact or 0) - (first.exact or 0)
+    earlier, later = first.unix(UTC), second.unix(UTC)
+    return None if earlier is None or later is None else later - earlier
+
+
 def zone_of(name: str | None) -> tzinfo | None:
     if name is None:
         return None
@@ -57,15 +77,18 @@ def zone_of(name: str | None) -> tzinfo | None:
 
 
 def start_of(chunks: dict[bytes, bytes], name: str, rate: float) -> Start | None:
-    """The most telling source wins: one with a zone, then a header, then the name."""
+    """The most telling source wins: one with a zone, then an exact one, then a header."""
     bext = chunks.get(b"bext", b"")
     if own := re.match(rb"rtloc start=(\d{1,11}\.\d+)", bext):
         return Start(datetime.fromtimestamp(float(own[1]), UTC), "its header", is_ours=True)
     starts = [_guano(chunks.get(b"guan", b"")), _audiomoth(chunks.get(b"LIST", b""))]
     starts += [_broadcast(bext, rate), _in_name(name)]
-    known = [start for start in starts if start]
-    zoned = (start for start in known if start.moment and start.moment.tzinfo)
-    return next(zoned, known[0] if known else None)
+    return max(filter(None, starts), key=_merit, default=None)
+
+
+def _merit(start: Start) -> tuple[bool, bool, bool]:
+    has_zone = bool(start.moment and start.moment.tzinfo)
+    return has_zone, bool(start.exact), start.moment is not None
 
 
 def _fixed(sign: str | None, hours: str | None, minutes: str | None) -> tzinfo:
@@ -89,12 +112,12 @@ def _broadcast(bext: bytes, rate: float) -> Start | None:
     )
     counted = struct.unpack_from("<Q", bext, 338)[0] / rate
     if moment is None:
-        return Start(None, "its header", counted) if counted else None
+        return Start(None, "its header", counted, is_timecode=True)
     clock = 3600 * moment.hour + 60 * moment.minute + moment.second
     if abs(counted - clock) < AGREEING and (counted or not clock):
-        exact = 86400 * (moment.toordinal() - datetime(2020, 1, 1).toordinal()) + counted
+        exact = 86400 * (moment.toordinal() - EPOCH.toordinal()) + counted
         return Start(moment + timedelta(seconds=counted - clock), "its header", exact)
-    return Start(moment, "its header", counted or None)
+    return Start(moment, "its header", counted, is_timecode=True)
 
 
 def _audiomoth(comment: bytes) -> Start | None:
@@ -114,16 +137,21 @@ def _guano(chunk: bytes) -> Start | None:
     found = re.search(r"^ *Timestamp: *([^\0\r\n]+)", chunk.decode(errors="replace"), re.MULTILINE)
     with suppress(ValueError):
         if found:
-            moment = datetime.fromisoformat(found[1].strip())
-            since = moment - datetime(2020, 1, 1, tzinfo=UTC if moment.tzinfo else None)
-            has_microseconds = re.search(r"\.\d{6}", found[1])
-            return Start(
-                moment, "its GUANO data", since.total_seconds() if has_microseconds else None
-            )
+            # Song Meters write the zone's hour with one digit.
+            text = re.sub(r"([+-])(\d:\d\d)$", r"\g<1>0\2", found[1].strip())
+            moment = datetime.fromisoformat(text)
+            has_microseconds = re.search(r"\.\d{6}", text)
+            return Start(moment, "its GUANO data", _exact(moment) if has_microseconds else None)
     return None
 
 
 def _in_name(name: str) -> Start | None:
-    found = IN_NAME.search(name)
-    moment = _moment(*found.groups()[:6], zone=UTC if found[7] else None) if found else None
-    return Start(moment, "its name") if moment else None
+    found = moment_in(name)
+    if found is None:
+        return None
+    moment, is_exact = found
+    return Start(moment, "its name", _exact(moment) if is_exact else None)
+
+
+def _exact(moment: datetime) -> float:
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH).total_seconds()

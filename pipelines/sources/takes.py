@@ -1,53 +1,27 @@
 """Which files make one take: side by side, one after another, or both."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import UTC
 from itertools import pairwise
 from pathlib import Path
 
-from pipelines.sources.audio_file import AudioFile
-from pipelines.sources.start_times import Start
+from pipelines.sources.files import File, Part, channels_of, naturally, offsets_of, pause_between
+from pipelines.sources.start_times import seconds_between
+from pipelines.sources.tracks import by_track
 from rtloc.errors import InputError
 
-TRACK = re.compile(r"[ _.-]?(?<![a-z])(?:tr|trk|track|ch|chan|channel|mic|input)[ _-]?(\d+)", re.I)
-LAST_NUMBER = re.compile(r"[ _.-]?(\d+)$")
 MIX = re.compile(r"[ _.-](?:tr)?(?:lr|mix|l_r)(?![a-z])", re.I)
 PART = re.compile(r"(.+?)[ _.-](?:part|pt)?(\d{1,4})", re.I)
-SEAM = 1.5
-"""Seconds by which a part's start may miss the end of the one before, if it is given in seconds."""
 
 
 @dataclass(frozen=True)
-class File:
-    """What a file's header says. Only a pipe stays open, since it cannot be opened again."""
+class Place:
+    """Where a file begins in its take."""
 
-    path: Path
-    rate: int
-    channels: int
-    frames: int | None
-    start: Start | None
-    opened: AudioFile | None = field(default=None, compare=False)
-
-    @classmethod
-    def of(cls, path: Path) -> "File":
-        is_pipe = str(path) == "-" or not path.is_file()
-        audio = AudioFile(path, quietly=not is_pipe)
-        if not is_pipe:
-            audio.close()
-        return cls(
-            path, audio.rate, audio.channels, audio.frames, audio.start, audio if is_pipe else None
-        )
-
-    @property
-    def name(self) -> str:
-        return "standard input" if str(self.path) == "-" else str(self.path)
-
-
-Part = tuple[File, ...]
-"""Files side by side, whose channels count on."""
+    seconds: float
+    first_channel: int
 
 
 @dataclass(frozen=True)
@@ -60,6 +34,16 @@ class Take:
     @property
     def paths(self) -> list[Path]:
         return [file.path for part in self.parts for file in part]
+
+    def place_of(self, file: File) -> Place:
+        seconds = 0.0
+        for part, following in pairwise(self.parts):
+            if file in part:
+                break
+            seconds += part[0].seconds + (pause_between(part, following) or 0)
+        part = next(part for part in self.parts if file in part)
+        index = part.index(file)
+        return Place(seconds + offsets_of(part)[index] / file.rate, channels_of(part[:index]))
 
     def describe(self) -> str:
         """How the files were understood; nothing for a single one."""
@@ -74,97 +58,74 @@ class Take:
         return f"{ends} are {len(self.parts)} parts of one take, one after another{tracks}"
 
 
+@dataclass
+class Takes:
+    """What some files came to."""
+
+    takes: list[Take] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)
+    """Why files are in no take."""
+
+
 def take_of(paths: list[Path], needed: int) -> Take:
     """For files that the user lists, in that order."""
     files = [File.of(path) for path in paths]
     if all(file.channels >= needed for file in files):
-        parts: list[Part] = [(file,) for file in files]
-        starts = [_seconds(part) for part in parts]
-        if None not in starts and len(set(starts)) == len(starts):
-            parts.sort(key=lambda part: _seconds(part) or 0)
+        return Take(paths[0].stem, _whole([(file,) for file in _in_order_of_time(files)]))
+    groups = by_track(files, [])
+    are_parts = all(t.is_named and channels_of(t.part) >= needed for t in groups.values())
+    if len(groups) > 1 and are_parts:
+        parts = [groups[name].part for name in sorted(groups, key=naturally)]
         return Take(paths[0].stem, _whole(parts))
-    groups = _by_track(files, TRACK)
-    if len(groups) > 1 and all(_channels(part) >= needed for part in groups.values()):
-        return Take(paths[0].stem, _whole([groups[key] for key in sorted(groups, key=_natural)]))
     return Take(paths[0].stem, (tuple(files),))
 
 
 def takes_in(
-    files: list[File], needed: int, *, named_channels: bool
-) -> tuple[list[Take], list[str], list[str]]:
-    """For the files of one folder: the takes, remarks on them, and why any files are in none."""
-    mixes = [file for file in files if MIX.search(file.path.stem) and file.channels < needed]
+    files: list[File], unreadable: list[Path], needed: int, *, named_channels: bool
+) -> Takes:
+    """For the files of one folder."""
     whole = [file for file in files if file.channels >= needed]
-    narrow = [file for file in files if file.channels < needed and file not in mixes]
-    stems = [file.path.stem.lower() for file in whole]
-    parts = {
-        f.path.stem if stems.count(f.path.stem.lower()) == 1 else f.path.name: (f,) for f in whole
-    }
-    found: dict[str, Part] = dict(parts)
-    remarks = [f"{file.name} is a mix, and is left out" for file in mixes]
-    refusals = []
+    narrow = [file for file in files if file.channels < needed]
+    mixes = [file for file in narrow if MIX.search(file.path.stem)]
+    found = Takes(remarks=[f"{file.name} is a mix, and is left out" for file in mixes])
 
-    named = [file for file in narrow if TRACK.search(file.path.stem)]
-    numbered = _by_track([file for file in narrow if file not in named], LAST_NUMBER)
-    for key, part in (*_by_track(named, TRACK).items(), *numbered.items()):
-        # Bare numbers may as well count takes, unless there is just one for each microphone.
-        surplus = key in numbered and _channels(part) > needed and not named_channels
-        if _channels(part) < needed or surplus or key in found:
-            refusals.append(
-                f"{', '.join(file.name for file in part[:4])}{', …' if len(part) > 4 else ''}: "
-                f"{_channels(part)} channel(s) for {needed} microphones, so it is unclear what "
-                "belongs together; list each take's files in the order of the microphones"
-            )
+    stems = Counter(file.path.stem.lower() for file in whole)
+    parts: dict[str, Part] = {}
+    for file in whole:
+        parts[file.path.stem if stems[file.path.stem.lower()] == 1 else file.path.name] = (file,)
+    groups = by_track([file for file in narrow if not MIX.search(file.path.stem)], unreadable)
+    usual = {number for tracks in groups.values() if tracks.is_named for number in tracks.numbers}
+    for name, tracks in groups.items():
+        first = tracks.part[0].path
+        if fault := tracks.fault(needed, usual, named_channels=named_channels):
+            found.refusals.append(fault)
         else:
-            found[key or part[0].path.resolve().parent.name] = part
-    takes = []
-    for take, remark in _joined(found):
-        takes.append(take)
+            name = name or first.resolve().parent.name
+            parts[first.name if name in parts else name] = tracks.part
+
+    for take, remark in _joined(parts):
+        found.takes.append(take)
         if remark:
-            remarks.append(remark)
-    return takes, remarks, refusals
+            found.remarks.append(remark)
+    return found
 
 
-def _channels(part: Part) -> int:
-    return sum(file.channels for file in part)
-
-
-def _natural(name: str) -> list[tuple[int, str]]:
-    return [(int(digits or 0), text) for text, digits in re.findall(r"(\D*)(\d*)", name.lower())]
-
-
-def _by_track(files: list[File], number: re.Pattern[str]) -> dict[str, Part]:
-    """By their names without the track's number, and in the order of that."""
-    groups = defaultdict(list)
-    for file in files:
-        found = number.search(file.path.stem)
-        groups[number.sub("", file.path.stem, 1)].append((int(found[1]) if found else 0, file))
-    return {
-        key: tuple(file for _, file in sorted(group, key=lambda item: item[0]))
-        for key, group in groups.items()
-    }
-
-
-def _seconds(part: Part) -> float | None:
-    """For comparing the starts of one recorder's files."""
-    start = part[0].start
-    return None if start is None else start.exact or start.unix(UTC)
-
-
-def pause_between(before: Part, after: Part) -> float | None:
-    """Seconds, by their start times; 0 for a seam. None if those do not tell."""
-    first, second, frames = _seconds(before), _seconds(after), before[0].frames
-    if first is None or second is None or frames is None or first == second:
-        return None
-    pause = second - first - frames / before[0].rate
-    exact = all(part[0].start and part[0].start.exact for part in (before, after))
-    return 0.0 if abs(pause) < (2 / before[0].rate if exact else SEAM) else pause
+def _in_order_of_time(files: list[File]) -> list[File]:
+    """Leave them as they are, unless each has a start of its own."""
+    first = files[0].start
+    starts = [
+        seconds_between(first, file.start) if first and file.start else None for file in files
+    ]
+    if None in starts or len(set(starts)) < len(starts):
+        return files
+    return [files[index] for index in sorted(range(len(files)), key=lambda n: starts[n] or 0)]
 
 
 def _whole(parts: list[Part]) -> tuple[Part, ...]:
     for before, after in pairwise(parts):
         pause = pause_between(before, after)
-        if _channels(before) != _channels(after) or (pause or 0) < 0:
+        if channels_of(before) != channels_of(after) or (pause or 0) < 0:
             how = "overlap in time" if (pause or 0) < 0 else "differ in their channels"
             raise InputError(
                 f"{before[0].name} and {after[0].name} each hold all the microphones, but {how}, "
@@ -176,7 +137,7 @@ def _whole(parts: list[Part]) -> tuple[Part, ...]:
 def _joined(parts: dict[str, Part]) -> Iterator[tuple[Take, str]]:
     """Numbered parts are one take only if their times or their lengths show it."""
     series = defaultdict(list)
-    for key in sorted(parts, key=_natural):
+    for key in sorted(parts, key=naturally):
         numbered = PART.fullmatch(key)
         series[numbered[1] if numbered else key].append(
             (int(numbered[2]) if numbered else None, key)
@@ -199,7 +160,8 @@ def _joined(parts: dict[str, Part]) -> Iterator[tuple[Take, str]]:
         first = 0
         for end, seam in enumerate([*seams, False], 1):
             if not seam or _shape(run[end]) != _shape(run[first]):
-                name = stem if end - first == len(run) > 1 else members[first][1]
+                is_all = end - first == len(run) > 1 and stem not in parts
+                name = stem if is_all else members[first][1]
                 yield Take(name, tuple(run[first:end])), remark if first == 0 else ""
                 first = end
 

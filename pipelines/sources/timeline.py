@@ -62,6 +62,10 @@ class Timeline:
         self._broken = False
         return self._release(after_loss=in_doubt)
 
+    def flush(self) -> list[Placed]:
+        """At the end of the audio, give what is still held back."""
+        return self._release(after_loss=False) if self._held else []
+
     def _frames_late(self, packets: list[Packet]) -> int:
         return max(round(min(map(self._lateness, packets)) * self._rate), 0)
 

@@ -72,7 +72,9 @@ class BoardsSurvey:
             origin, array = origin_of(config), config.array
             errors = f"{100 * norm(origin - origin_of(guess)):7.1f} cm {100 * std:7.1f} cm"
             turn = f"{array.rotation:7.1f}° ± {array.rotation_std:.1f}°"
-            lines.append(f"{config.name:{width + 3}}{origin[0]:8.3f} {origin[1]:8.3f} {errors}{turn}")
+            lines.append(
+                f"{config.name:{width + 3}}{origin[0]:8.3f} {origin[1]:8.3f} {errors}{turn}"
+            )
         return "\n".join([*lines, "", f"Sounds: {self.used} used, and {self.left_out} left out."])
 
 

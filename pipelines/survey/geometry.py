@@ -123,7 +123,9 @@ class _Model:
 
     def placed(self, mics: Floats, noise: float, known: Floats | None) -> Floats:
         """Start each sound at the best of many places, or at its `known` one if that is better."""
-        tried = self._middle + self._reach * np.random.default_rng(0).uniform(-1, 1, (TRIED_PLACES, 3))
+        tried = self._middle + self._reach * np.random.default_rng(0).uniform(
+            -1, 1, (TRIED_PLACES, 3)
+        )
         own = np.zeros((len(self._sounds), OWN_UNKNOWNS))
         for index, ranges in enumerate(self._sounds.ranges):
             places = tried if known is None else np.vstack([tried, known[index, :3]])

@@ -38,7 +38,9 @@ def _distances(sounds: Sounds) -> Floats:
     """Estimate the microphones' distances by the longest delay between each two, (mics, mics)."""
     delays = np.nan_to_num(abs(sounds.ranges[:, :, None] - sounds.ranges[:, None]))
     distances: Floats = np.quantile(delays, LONGEST, axis=0)
-    for mic, ranges in zip(sounds.beside[sounds.is_snap], sounds[sounds.is_snap].ranges, strict=True):
+    for mic, ranges in zip(
+        sounds.beside[sounds.is_snap], sounds[sounds.is_snap].ranges, strict=True
+    ):
         heard = np.isfinite(ranges)
         distances[mic, heard] = distances[heard, mic] = ranges[heard]
     return distances

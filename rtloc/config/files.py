@@ -4,7 +4,7 @@ import json
 import logging
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from os import PathLike, fspath
 from pathlib import Path
@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 MOST_MEGABYTES = 1
 ABSURD_WIDTHS = 10
+SITE_DEGREES = 0.2
+"""Some 20 km. As metres, it would be too small for a region among microphones placed by GPS."""
 HOTTEST_WEATHER = 48.0
 """°C. Above it, and in a room, the number is far likelier to be Fahrenheit."""
 TOML_SLIPS = {
@@ -128,11 +130,28 @@ def config_of(tables: dict[str, Any], origin: str = "the configuration") -> Conf
 def _check_region(config: Config) -> None:
     if config.source.region is not None:
         Region.of(config.source.region)
+        _require_metres(config, config.source.region)
 
 
 def _check_ignored(config: Config) -> None:
     for shape in config.ignored:
         Region.of(shape)
+        _require_metres(config, shape)
+
+
+def _require_metres(config: Config, corners: Sequence[Sequence[float]]) -> None:
+    """A shape whose corners all lie at the site's own latitude and longitude is in degrees."""
+    earth = config.earth
+    if earth is None:
+        return
+    for degrees in (np.array(corners), np.array(corners)[:, ::-1]):
+        is_tiny = np.ptp(degrees, axis=0).max() < SITE_DEGREES
+        if is_tiny and abs(degrees - [earth.lat, earth.lon]).max() < SITE_DEGREES:
+            metres = np.round([earth.to_metres(lat, lon) for lat, lon in degrees], 1).tolist()
+            raise InputError(
+                "these look like degrees; give metres east and north of the first microphone, "
+                f"which are {metres}"
+            )
 
 
 def _check_height(config: Config) -> None:

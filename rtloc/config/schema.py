@@ -23,6 +23,8 @@ MOST_SENSORS = 512
 """For tables of arrival times. Audio has lower limits, in `rtloc.config.limits`."""
 MOST_CHANNELS = 256
 LOWEST_RATE, HIGHEST_RATE = 1000, 768_000
+LONGEST_LATENCY = 1.0
+"""In seconds. A node sends its status once a second, and more would save nothing."""
 ROOM_TEMPERATURE = 20.0
 SPEED_STD_GUESSED, SPEED_STD_FROM_TEMPERATURE = 3.0, 1.2
 """m/s: a room within 5 °C of the default; a thermometer's error and unknown humidity."""
@@ -162,6 +164,7 @@ class Capture(_Table):
     device: str | None = None
     sample_rate: Annotated[int, Field(ge=LOWEST_RATE, le=HIGHEST_RATE)] | None = None
     device_channels: Annotated[int, Field(ge=1, le=MOST_CHANNELS)] | None = None
+    latency: Annotated[Number, Field(ge=0, le=LONGEST_LATENCY)] | None = None
 
 
 class Detection(_Table):

@@ -6,10 +6,12 @@ import numpy as np
 
 from rtloc.arrays import Floats
 from rtloc.config.schema import Config
+from rtloc.estimation import Solved
 from rtloc.health.band import BandCheck
 from rtloc.health.channels import Health
 from rtloc.health.height import HeightCheck
 from rtloc.health.units import UnitCheck
+from rtloc.search.findings import Findings
 from rtloc.search.layout import Layout
 from rtloc.solvers.solver import Solver
 
@@ -39,20 +41,31 @@ class Advisor:
 
     def __init__(self, config: Config, solver: Solver) -> None:
         self._config = config
-        self.heights, self._units = HeightCheck(config, solver), UnitCheck(config, solver)
+        self.has_placed = False
+        self._heights = HeightCheck(config, solver)
+        self._units = UnitCheck(config, solver)
         self._band = BandCheck(config)
         self.findings: dict[str, str] = {}
         """All the advice so far, by the key that it is about."""
 
-    def examine(self, audio: Floats, health: Health, layout: Layout, *, placed: bool) -> list[str]:
-        """After `health` has judged this second. `placed` is whether any sound has been."""
+    def note(self, findings: Findings, solved: Solved) -> None:
+        """Take what the solver made of some sounds."""
+        is_placed = (estimate.kind != "rejected" for _, estimate in solved.published)
+        self.has_placed |= any(is_placed) or bool(solved.ignored.any())
+        if findings.measured is not None and solved.fixes is not None:
+            # A fan or a television may well be at another height than the sources of interest.
+            is_background = np.array([sound.is_background for sound in findings.sounds])
+            self._heights.note(findings.measured, solved.fixes, ~is_background & ~solved.ignored)
+
+    def examine(self, audio: Floats, health: Health, layout: Layout) -> list[str]:
+        """Give the advice that is new, after `health` has judged this second."""
         found = {}
         if "array.mics" not in self.findings and health.arrivals is not None:
             ranges = health.arrivals * layout.speed - layout.offsets
             found["array.mics"] = self._units.advice(ranges, layout.lag / 2)
         if not self.findings and not any(found.values()):
-            found["source.height"] = self.heights.advice()
-        if not (placed or self.findings) and len(layout.pairs):
+            found["source.height"] = self._heights.advice()
+        if not (self.has_placed or self.findings) and len(layout.pairs):
             nearest = layout.graph.limits[: len(layout.pairs)].argmin()
             pair, longest = audio[layout.pairs[nearest]], layout.graph.limits[nearest]
             found["detection.band"] = self._band.advice(pair, layout.plan.rate, longest)
@@ -61,8 +74,9 @@ class Advisor:
         return list(news.values())
 
     def explain_silence(self, health: Health, reasons: Counter[str]) -> list[str]:
-        """At the end of a run that placed nothing."""
-        if self.findings or (health.bursts.count < FEWEST_BURSTS and not reasons):
+        """Say at the end of a run why it placed nothing, if it heard something."""
+        is_quiet = health.bursts.count < FEWEST_BURSTS and not reasons
+        if self.has_placed or self.findings or is_quiet:
             return []
         # The solver's word is the more telling, though it gets only the clearest of the sounds.
         counts = {why: reasons[why] * (3 if why in ("gate", "region") else 1) for why in CAUSES}

@@ -20,6 +20,8 @@ TAILS = (0.02, 0.98)
 MARGIN = 0.15
 """The advised band spans those shares of its power, widened by this share to either side."""
 SIGMAS = 3
+STRONG = 10.0
+"""A z-score that a second of diffuse rumble seldom reaches."""
 
 
 class BandCheck:
@@ -50,8 +52,8 @@ class BandCheck:
         if delay.score < CLEAR or abs(delay.seconds) < SIGMAS * delay.std:
             return ""
         self._last = delay
-        # Steady rumble from all around is the rule in a room. Its delay differs every second.
-        if not (_comes_and_goes(power[:, sound > 0]) or _is_same(before, delay)):
+        # Steady rumble from all around is the rule in a room. It has no one clear delay.
+        if not (_comes_and_goes(power[:, sound > 0]) or _is_one_source(before, delay, high)):
             return ""
         return (
             f"there is sound from {lowest:.0f} to {highest:.0f} Hz, outside detection.band. To "
@@ -71,8 +73,11 @@ def _comes_and_goes(power: Floats) -> bool:
     return bool(by_frame.mean() > STANDS_OUT * np.quantile(by_frame, USUAL))
 
 
-def _is_same(before: gcc_phat.Delay | None, delay: gcc_phat.Delay) -> bool:
-    return before is not None and abs(delay.seconds - before.seconds) < SIGMAS * delay.std
+def _is_one_source(before: gcc_phat.Delay | None, delay: gcc_phat.Delay, top: float) -> bool:
+    """Tell whether two seconds have the same strong peak, to a quarter of the shortest period."""
+    if before is None or min(before.score, delay.score) < STRONG:
+        return False
+    return abs(delay.seconds - before.seconds) < 1 / (4 * top)
 
 
 def _tens(hertz: float) -> int:

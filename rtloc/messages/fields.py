@@ -30,8 +30,6 @@ class Estimate:
     fields: Fields
     answers: list[Answer]
     """For the tracker."""
-    row: int = 0
-    """Of the measurement that it came from."""
     spans: Sequence[Span] = ()
     travel: float = 0.0
     """For events: when its sound was heard, and how many seconds that had taken."""
@@ -79,7 +77,7 @@ def estimates_of(
         best["ambiguous"], best["alternatives"] = bool(alternatives), alternatives
         best["tau"], best["tau_cov"] = tau[row].tolist(), tau_cov[row, ...].tolist()
         best["used"] = fixes.used[row].nonzero()[0].tolist()
-        estimates.append(Estimate(OUTCOMES[outcome], best, answers, row))
+        estimates.append(Estimate(OUTCOMES[outcome], best, answers))
     return estimates
 
 

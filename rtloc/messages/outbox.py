@@ -29,6 +29,7 @@ class Outbox:
         """The Unix time of t = 0, as the latest block has it."""
         self.lateness = 0.0
         """For `Events`."""
+        self.makes_events = True
         self.sent: Counter[str] = Counter()
         self.reasons: Counter[str] = Counter()
 
@@ -61,6 +62,12 @@ class Outbox:
         self._messages.append(message)
         self.sent[kind] += 1
 
+    def post_event(self, t: float, fields: Fields) -> None:
+        self.post("event", t, self._stamped(fields))
+
+    def _stamped(self, event: Fields) -> Fields:
+        return event | {"start_timestamp": self.epoch + event["start"], "label": event.get("label")}
+
     def add(self, t: float, estimate: Estimate, room: object = None) -> None:
         """Each `room` has tracks and events of its own."""
         self.advance(t)
@@ -70,7 +77,7 @@ class Outbox:
             return
         if room not in self._events:
             self._events[room] = Events(self.lateness)
-        for span in estimate.spans:
+        for span in estimate.spans if self.makes_events else ():
             self._events[room].add(self.t, estimate.fields, span, estimate.travel)
         if self._tracking:
             if (kind, room) not in self._trackers:
@@ -102,7 +109,7 @@ class Outbox:
 
     def _over(self, t: float) -> list[tuple[str, float, Fields]]:
         return [
-            ("event", due, fields | {"start_timestamp": self.epoch + fields["start"]})
+            ("event", due, self._stamped(fields))
             for events in self._events.values()
             for due, fields in events.advance(t)
         ]

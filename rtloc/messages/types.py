@@ -52,6 +52,7 @@ class _Estimate(Message):
     used: list[int] | None = None
     confidence: float | None = None
     steady: bool = False
+    background: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +132,7 @@ class Event(Message):
     """One separate sound, sent when it is over. Without a range, `x`, `y`, `z` and `cov` are None.
 
     `start` is when it left the source, or without a range when it arrived, in seconds into the
-    audio.
+    audio. Only a detection that could not be placed is without a `bearing`.
     """
 
     start: float
@@ -146,13 +147,17 @@ class Event(Message):
     z: float | None
     cov: Matrix | None
     z_std: float | None
-    bearing: float
-    bearing_std: float
+    bearing: float | None
+    bearing_std: float | None
     elevation: float | None
     elevation_std: float | None
     lat: float | None = None
     lon: float | None = None
     steady: bool = False
+    label: str | None = None
+    mark_start: float | None = None
+    mark_end: float | None = None
+    clip: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,6 +191,7 @@ class Status(Message):
     lat_lon: list[float] | None = None
     nodes: dict[str, str] | None = None
     ignore: list[Matrix] | None = None
+    capture_latency: float | None = None
 
 
 TYPES: dict[str, type[Message]] = {

@@ -76,7 +76,9 @@ def weigh(
         "is_background": is_background,
     }
     support = z[:, :, FRESH].sum(axis=-1) / len(layout.pairs) ** 0.5
-    return Evidence(Features.of(proposals.cells.shape, named), heard, support)
+    # Where no hub hears it, no pair joins the microphones that do, and it has no delays.
+    has_pair = (heard @ abs(layout.incidence) == 2).any(axis=-1)
+    return Evidence(Features.of(proposals.cells.shape, named), heard, support * has_pair)
 
 
 def _heard(z_by_mic: Floats, layout: Layout) -> Mask:

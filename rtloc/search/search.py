@@ -44,6 +44,12 @@ class Search:
             findings += self._background(layers.background)
         return findings
 
+    def forget(self) -> None:
+        """Begin afresh, for audio that does not follow on."""
+        if self._has_enough_mics:
+            for layer in (self._foreground, self._background):
+                layer.history = History(self.layout)
+
     def is_lively(self, sample: int) -> bool:
         """Tell whether the audio before `sample` shows sources too quick for long segments."""
         return self._has_enough_mics and self._foreground.history.is_lively(sample)

@@ -51,7 +51,7 @@ def combined(fixes: list[Fields]) -> Fields:
 
 def _places(fix: Fields) -> list[Fields]:
     """List a position and its twins. A bearing has none."""
-    if "cov" not in fix:
+    if not fix.get("cov"):
         return []
     return [answer for answer in (fix, *fix["alternatives"]) if answer["cov"]]
 

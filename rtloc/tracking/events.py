@@ -124,7 +124,8 @@ class Events:
 
 def _latest_at_place(events: list[_Event], fix: Fields, span: Span) -> _Event | None:
     """Find the event that a fix continues. A steady one goes first, and stays where it is."""
-    for event in reversed(sorted(events, key=lambda event: event.is_steady)):
+    latest_first = events[::-1]
+    for event in sorted(latest_first, key=lambda event: not event.is_steady):
         seconds = 0 if event.is_steady else span.end - event.end
         if is_same_place(event.fixes[-1], fix, seconds):
             return event

@@ -1,0 +1,41 @@
+"""Finds the frames in which only the background sounds.
+
+A voice may stand out in one band alone, and even a trace of it in the background's covariance makes
+the beam turn it down. So every band must be at its floor, and must have been for a while.
+"""
+
+import numpy as np
+
+from rtloc.arrays import Floats
+
+BAND_STARTS = (4, 40, 80, 160, 320)
+"""In bins of about 16 Hz. Each band has enough of them for the level of noise to be steady."""
+SMOOTHING = 0.3
+"""Each frame has this share in the level."""
+REMEMBERED_FRAMES, FLOOR_SHARE = 300, 0.15
+"""The floor is the level that this share of the last 10 s or so stayed below."""
+AT_FLOOR = 1.4
+"""The level of steady noise mostly stays within this factor of its floor."""
+SETTLING_FRAMES = 4
+"""A voice's echoes take so many frames to fade below the floor."""
+
+
+class Quiet:
+    """Follows the power of successive frames."""
+
+    def __init__(self, bins: int) -> None:
+        self._band_starts = [start for start in BAND_STARTS if start < bins] or [0]
+        self._levels: Floats = np.zeros((0, len(self._band_starts)), np.float32)
+        self._frames_at_floor = 0
+
+    def __call__(self, powers: Floats) -> bool:
+        """Note the power in each bin of the next frame, and tell whether it is only background."""
+        levels = np.add.reduceat(powers, self._band_starts)
+        if len(self._levels):
+            levels = SMOOTHING * levels + (1 - SMOOTHING) * self._levels[-1]
+        self._levels = np.vstack([self._levels[1 - REMEMBERED_FRAMES :], levels])
+        rank = int(FLOOR_SHARE * len(self._levels))
+        floor = np.partition(self._levels, rank, axis=0)[rank]
+        is_at_floor = (levels <= AT_FLOOR * floor).all()
+        self._frames_at_floor = self._frames_at_floor + 1 if is_at_floor else 0
+        return self._frames_at_floor > SETTLING_FRAMES

@@ -1,0 +1,1 @@
+"""Sounds that another program, or a person, has marked in a recording."""
