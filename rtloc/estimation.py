@@ -31,7 +31,7 @@ class Solved:
 def estimates_for(
     findings: Findings, layout: Layout, correlator: Correlator, config: Config, drifted: Mask
 ) -> Solved:
-    """`correlator` still holds the sounds' envelopes. Fixes on `drifted` channels are not trusted."""
+    """`correlator` holds the sounds' envelopes. Fixes on `drifted` channels are not trusted."""
     measured, solver = findings.measured, layout.solver
     if measured is None:
         return Solved(list(findings.judged([])), None, np.zeros(0, bool))

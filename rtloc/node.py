@@ -34,7 +34,7 @@ ConfigLike: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Config
 SHORTEST_EXAMINED = 0.25
 """Seconds. A last piece of audio that is shorter keeps the health of the one before."""
 CLOCK_STEP = 0.5
-"""A clock that goes back by so many seconds has been set. Less is jitter, which timestamps wait out."""
+"""A clock that goes back by so many seconds has been set. Timestamps wait out less."""
 
 
 class Node:

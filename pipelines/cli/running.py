@@ -141,8 +141,8 @@ def replay(
         if files[0].is_dir():
             if files[1:] or publish or wait_for or key or allow or realtime or beam:
                 raise InputError(
-                    "a folder only gives logs, events and clips; give it alone, without a beam, and "
-                    "do not publish"
+                    "a folder only gives logs, events and clips; give it alone, without a beam, "
+                    "and do not publish"
                 )
             if jobs and scheduler:
                 raise InputError(

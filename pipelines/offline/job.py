@@ -1,4 +1,4 @@
-"""The replay of one take of a folder, which may be done in another process or on another computer."""
+"""The replay of one take of a folder, which another process or computer may do."""
 
 from contextlib import closing
 from dataclasses import dataclass

@@ -33,7 +33,7 @@ class EventFile:
     """One row or feature for each `event`. `further` names more of their fields to write."""
 
     def __init__(self, path: Path, *, append: bool, further: tuple[str, ...] = ()) -> None:
-        """To `append` is for a live command: others may do so too, and a failure stops only this."""
+        """Live commands `append`. Several may share a file, and its failure stops only itself."""
         self._path = path
         self._is_live = append
         self._columns = (*FIRST_COLUMNS, *further, *ADDED_COLUMNS)

@@ -1,4 +1,4 @@
-"""Reads what other programs have marked: Raven's, BirdNET's and Kaleidoscope's tables, and labels."""
+"""Reads the tables of Raven, BirdNET and Kaleidoscope, and Audacity's labels."""
 
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath

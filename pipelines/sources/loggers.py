@@ -1,4 +1,4 @@
-"""Makes takes of the cards of several loggers: a folder for each, with recordings matched by start."""
+"""Makes takes of several loggers' cards, a folder for each, by matching the recordings' starts."""
 
 from datetime import UTC
 from itertools import pairwise

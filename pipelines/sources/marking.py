@@ -31,7 +31,7 @@ def marks_of_take(table: Path, take: Take) -> list[Mark]:
 
 
 def marks_of_takes(tables: Path, takes: list[Take]) -> list[list[Mark] | None]:
-    """From a table with a column of files, or a folder of tables. None where a take has no table."""
+    """From a table with a column of files, or a folder of tables. A take without one gets None."""
     if not tables.is_dir():
         detections = read_detections(tables)
         if any(detection.file is None for detection in detections):

@@ -1,4 +1,4 @@
-"""Surveys one array: it fits the sounds, and either vouches for the result or says what is lacking."""
+"""Surveys one array: it fits the sounds, and vouches for the result or says what is lacking."""
 
 from __future__ import annotations
 
@@ -101,7 +101,7 @@ def survey_array(guess: Config, heard: Sounds, advance: Callable[[float], None])
     if geometry.fits.mean() < FEWEST_FITTING:
         raise InputError(
             f"only {geometry.fits.sum()} of {len(sounds)} sounds fit any one geometry; check the "
-            f"heights and channels in {guess.origin}, and snap beside each microphone in a quiet room"
+            f"heights and channels in {guess.origin}, and snap beside each microphone in quiet"
         )
     mics = geometry.mics[:, : len(guess.mics[0])].round(4).tolist()
     array = {"position_std": round(geometry.position_std, 4)}

@@ -1,4 +1,4 @@
-"""Finds the same snaps in recordings that start at different moments, and which board each is above."""
+"""Finds the same snaps in recordings that start apart, and which board each is above."""
 
 from dataclasses import dataclass
 
@@ -69,7 +69,7 @@ def snaps_of(impulses: list[list[Impulse]], guesses: list[Config], origins: Floa
 
 
 def _matched(first: Floats, other: Floats, tolerance: float) -> tuple[float, Indices]:
-    """Find the offset of the `other` clock that pairs the most moments, and each `first` one's pair."""
+    """Find the `other` clock's offset that pairs the most moments, and each `first` one's pair."""
     if not (len(first) and len(other)):
         return 0.0, np.full(len(first), UNHEARD)
     gaps = other - first[:, None]

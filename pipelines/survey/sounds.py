@@ -28,7 +28,7 @@ STAND_OFF_SPREAD = 0.3
 CLIPPED_SHARE, CLIPPED_SPREAD = 0.7, 0.5
 """A snap that clipped was louder, and so closer, than it seems."""
 USUAL_STAND_OFF, USUAL_SPREAD = 0.04, 0.5
-"""A table has no levels, so its snaps are taken to be at so many metres, give or take this share."""
+"""A table has no levels, so its snaps count as being at so many metres, give or take this share."""
 GUESS_STRETCH, GUESS_SLACK = 1.5, 1.0
 """An array may be so many times as wide as its guess, and so many metres more."""
 

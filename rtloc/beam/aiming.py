@@ -18,7 +18,7 @@ FADES_IN = 0.4
 """A talker's lead fades over so many seconds. Amid talk, one stray fix cannot take the beam."""
 MOST_TALKERS = 4
 STILL, STILL_SHARE = 0.03, 0.15
-"""While a talker's ranges stay within so many metres, each fix moves the beam by only this share."""
+"""While a talker's ranges stay within so many metres, each fix moves the beam by this share."""
 HELD_STD, HELD_BEARING_STD = 0.1, 3.0
 """A held place is taken to be good to so many metres, or degrees."""
 

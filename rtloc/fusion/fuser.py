@@ -3,11 +3,12 @@
 Like the node, it has no thread, clock or socket. It cuts the messages' own time into *ticks*.
 """
 
-from math import floor, inf
+from math import degrees, floor, inf
 
 import numpy as np
 
 from rtloc.errors import InputError
+from rtloc.fusion.alignment import Alignment
 from rtloc.fusion.members import GONE_AFTER, Member, shift_of
 from rtloc.fusion.observations import REMEMBERED, Observation, with_observation
 from rtloc.fusion.positions import positions_in
@@ -38,6 +39,7 @@ class Fuser:
         self._members: dict[str, Member] = {}
         self._rooms: list[Room] = []
         self._rooms_are_stale = False
+        self._alignment = Alignment([])
         self._waiting: list[Fields] = []
         self._has_begun = False
         self._tick = 0
@@ -118,11 +120,14 @@ class Fuser:
         if self._rooms_are_stale:
             self._rooms = rooms_of([self._members[name] for name in sorted(self._members)])
             self._rooms_are_stale = False
+            self._alignment = Alignment(self._rooms)
 
+        self._alignment.end_tick(now)
         self._post_positions(due)
         t = now - self._outbox.epoch
         self._outbox.advance(t)
         if self._tick % TICKS == 0:
+            self._alignment.judge()
             self._post_status(t, "running")
 
     def _take(self, message: Fields) -> None:
@@ -136,10 +141,23 @@ class Fuser:
             self._outbox.reasons["input"] += 1
 
     def _take_fix(self, member: Member, fix: Fields) -> None:
-        if not (member.observations or member.status):
-            self._rooms_are_stale = True
-        observation = Observation.of(fix, member.shift)
+        if not member.status:
+            if not self._place_by(member, fix):
+                return
+            self._rooms_are_stale |= not member.observations
+        observation = self._alignment.corrected(Observation.of(fix, member.shift))
         member.observations = with_observation(member.observations, observation)
+
+    def _place_by(self, member: Member, fix: Fields) -> bool:
+        """Before a node's first status, find its axes by a fix. Tell whether they are known."""
+        if fix.get("lat") is None:
+            return self._outbox.earth is None
+        if self._outbox.earth is None:
+            origin = Earth(fix["lat"], fix["lon"]).to_degrees(-fix["x"], -fix["y"])
+            self._outbox.earth = Earth(origin["lat"], origin["lon"])
+        east, north = self._outbox.earth.to_metres(fix["lat"], fix["lon"])
+        member.shift = east - fix["x"], north - fix["y"]
+        return True
 
     def _take_status(self, member: Member, status: Fields) -> None:
         if any(status.get(key) != member.status.get(key) for key in PLACING):
@@ -169,10 +187,17 @@ class Fuser:
             estimate.spans = [Span(unbroken_since=t - PAUSE, start=t, end=t + TICK / 2, level=None)]
             self._outbox.add(t, estimate, room=room.members[0].name)
 
+    def _trouble_of(self, member: Member) -> str | None:
+        """A board that has no neighbour gives nothing, though there are other nodes."""
+        is_alone = any([*room.middles] == [member.name] for room in self._rooms)
+        gives_bearings = "bearing" in member.last_seq and "position" not in member.last_seq
+        is_running = member.status.get("state") == "running"
+        return "alone" if is_alone and self._rooms[1:] and gives_bearings and is_running else None
+
     def _post_status(self, t: float, state: str) -> None:
         outbox, rooms = self._outbox, self._rooms
         for name, member in self._members.items():
-            member.judge(t + outbox.epoch, self.troubles.get(name))
+            member.judge(t + outbox.epoch, self.troubles.get(name) or self._trouble_of(member))
         states = {name: self._members[name].state for name in sorted(self._members)}
         if state == "running" and set(states.values()) - {"running", "stopped"}:
             state = "degraded"
@@ -199,5 +224,6 @@ class Fuser:
             "load": None,
             "latency": None,
             "nodes": states,
+            "turned": {name: degrees(turn.angle) for name, turn in self._alignment.turns.items()},
         }
         outbox.post("status", t, fields)

@@ -22,6 +22,10 @@ WARNINGS = {
     "restarted": "has restarted",
     "late": "is late, and counts for less; check its load, its network, and its clock (NTP)",
     "far off": "is far off in time, and cannot be joined with the others; set its clock by NTP",
+    "alone": (
+        "gives only bearings, and no other node hears where it does; give the nodes of one room "
+        "the same source.region"
+    ),
 }
 
 
@@ -67,7 +71,7 @@ class Member:
         self.sources = [*self.sources[-1:], source]
 
     def judge(self, now: float, trouble: str | None) -> None:
-        """Set its state, and warn of a change. `trouble` is what is known of its timing."""
+        """Set its state, and warn of a change. `trouble` is what others know of it."""
         state = trouble or self._own_state(now)
         if state != self.state and state in WARNINGS:
             log.warning("node %r %s", self.name, WARNINGS[state])

@@ -110,6 +110,11 @@ class Observation:
             return distance < SAME_PLACE + sqrt(_variance(place) + _variance(old_place))
         return False
 
+    def turned_back(self, angle: float, std: float) -> Observation:
+        """Correct the rays of a board that is turned by `angle`, give or take `std`."""
+        rays = [replace(ray, angle=ray.angle - angle, std=max(ray.std, std)) for ray in self.rays]
+        return replace(self, rays=tuple(rays))
+
     def smoothed_with(self, old: Observation) -> Observation:
         if len(self.rays) != len(old.rays):
             return self

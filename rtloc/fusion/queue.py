@@ -6,6 +6,7 @@ from itertools import count
 from math import inf
 from statistics import median_high
 
+from rtloc.config.schema import LONGEST_LATENCY
 from rtloc.messages.types import Fields
 
 HOLD = 0.17
@@ -37,6 +38,8 @@ class _Stream:
     offsets: dict[int, float] = field(default_factory=dict)
     """The most by which a timestamp was ahead of its arrival, in this second and the last."""
     has_stopped: bool = False
+    latency: float = 0.0
+    """The seconds by which it says that it is late by design."""
 
     def note(self, arrival: _Arrival) -> None:
         second = int(arrival.now)
@@ -92,6 +95,8 @@ class Queue:
         stream = self._streams[name]
         stream.note(arrival)
         stream.has_stopped = message["type"] == "status" and message["state"] == "stopped"
+        if isinstance(latency := message.get("capture_latency"), int | float):
+            stream.latency = min(max(latency, 0), LONGEST_LATENCY)
         heappush(self._heap, _Entry(arrival.timestamp, next(self._numbers), message, source))
 
     def take(self, now: float) -> tuple[list[tuple[Fields, object]], float]:
@@ -134,19 +139,21 @@ class Queue:
         if are_replays:
             last_of_all = max(stream.latest.timestamp for stream in streams)
             return min((stream.latest.timestamp for stream in active.values()), default=last_of_all)
+        by_design = max((stream.latency for stream in active.values()), default=0.0)
         if active:
-            self._offset = _common_offset([stream.offset for stream in active.values()])
+            offsets = [stream.offset for stream in active.values()]
+            self._offset = _common_offset(offsets, LATE + by_design)
         for name, stream in active.items():
             ahead = stream.offset - self._offset
-            if abs(ahead) > LATE:
+            if abs(ahead) > LATE + by_design:
                 self.troubles[name] = "late" if -FAR_OFF < ahead < 0 else "far off"
-        return now + self._offset - HOLD
+        return now + self._offset - HOLD - by_design
 
 
-def _common_offset(offsets: list[float]) -> float:
+def _common_offset(offsets: list[float], within: float) -> float:
     """Take the most nodes to be right; and of as many, those nearest to the clock here."""
-    camps = [[other for other in offsets if abs(other - one) < FAR_OFF] for one in offsets]
-    largest = max(camps, key=lambda camp: (len(camp), -abs(camp[0])))
+    camps = [[other for other in offsets if abs(other - one) <= within] for one in offsets]
+    largest = max(camps, key=lambda camp: (len(camp), -abs(median_high(camp))))
     return median_high(largest)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import dist
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -10,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from rtloc.arrays import OFF_ZERO, Floats, Mask, Points, as_xy
 from rtloc.fusion.members import Member
 from rtloc.geometry.region import Region
+from rtloc.solvers.solver import SMALL_APERTURE
 
 REACH, REACH_WIDTHS = 5.0, 3
 """A node without a region hears so many metres around it, or so many times its own width."""
@@ -72,7 +74,7 @@ def rooms_of(members: list[Member]) -> list[Room]:
     members = [member for member in members if member.mics is not None]
     if not members:
         return []
-    boxes = np.array([_box(member) for member in members])
+    boxes = np.array([_box(member, members) for member in members])
     low, high = boxes[:, 0], boxes[:, 1]
     shared = np.minimum(high[:, None], high) - np.maximum(low[:, None], low)
     smaller = np.minimum((high - low)[:, None], high - low)
@@ -91,12 +93,16 @@ def _mics_of(member: Member) -> Floats:
     return mics
 
 
-def _box(member: Member) -> Floats:
+def _box(member: Member, members: list[Member]) -> Floats:
     if member.region is not None:
         return _around(as_xy(member.region.corners))
     mics = _mics_of(member)
-    reach = max(REACH, REACH_WIDTHS * np.ptp(mics, axis=0).max())
-    middle = mics.mean(axis=0)[:2]
+    width, middle = np.ptp(mics, axis=0).max(), mics.mean(axis=0)[:2]
+    reach = max(REACH, REACH_WIDTHS * width)
+    if width < SMALL_APERTURE and member.status:
+        # A board is of no use alone, so it must have been put up to hear what its neighbours do.
+        others = [_mics_of(other).mean(axis=0)[:2] for other in members if other is not member]
+        reach = max(reach, min((dist(middle, other) for other in others), default=0))
     return np.array([middle - reach, middle + reach])
 
 

@@ -70,7 +70,7 @@ class HeightCheck:
         return replace(self._solver, geometry=anywhere).locate(misfits)
 
     def _in_words(self, heights: Floats, margin: float, *, is_checked: bool) -> str:
-        """`heights` is (misfits, answers). Unless `is_checked`, any delays would fit some height."""
+        """`heights` is (misfits, answers). Unless `is_checked`, any delays fit some height."""
         likelier, mirrored = np.nanmax(heights, axis=1), np.nanmin(heights, axis=1)
         if self._solver.geometry.lifts.min() > 0:
             # The configuration puts the source below all the microphones.

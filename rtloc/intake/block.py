@@ -45,7 +45,7 @@ def as_rate(sample_rate: object) -> float:
 
 
 def blocks_of(samples: ArrayLike, config: Config, rate: float, start: int) -> Iterator[Block]:
-    """Check a caller's (samples, channels), and scale it a second at a time, so none is copied whole."""
+    """Check a caller's (samples, channels), and scale it by the second, to copy little."""
     audio = _checked(samples, config)
     for first in range(0, len(audio), ceil(rate)):
         second = full_scale_at_one(audio[first : first + ceil(rate)])

@@ -190,6 +190,8 @@ class Status(Message):
     speed: float | None = None
     lat_lon: list[float] | None = None
     nodes: dict[str, str] | None = None
+    turned: dict[str, float] | None = None
+    made_from: dict[str, str] | None = None
     ignore: list[Matrix] | None = None
     capture_latency: float | None = None
 

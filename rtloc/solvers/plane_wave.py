@@ -5,20 +5,20 @@ towards the source that the array can see. A source off the array's plane shorte
 direction alone, so only |u| > 1 is a misfit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rtloc.arrays import OFF_ZERO, Floats, Mask, Points, as_points, as_xy, inverse, quadratic_form
 from rtloc.geometry.measurement import Measurement, weight_of
 from rtloc.geometry.microphones import Geometry
+from rtloc.geometry.region import Region
 from rtloc.solvers.consensus import IN_PLANE, Gate, quorum_of
 from rtloc.solvers.solutions import NO_MODEL, UNIFORM_BEARING_VARIANCE, Solutions
+from rtloc.solvers.tilted import THIN, TiltedPlane
 
 TYPICAL_RANGE = 1.0
 """In metres. The wavefront's curvature at this range counts as error, as the range is unknown."""
-THIN = 0.05
-"""An array narrower than this share of its length is a line, and one that is lower is level."""
 LINE_SHORTENING = 0.1
 """A line cannot tell elevation from bearing. Sources 25° off its plane shorten delays by this."""
 ELEVATION_STEP = np.radians(0.5)
@@ -45,7 +45,7 @@ class _Bearings:
     headings: Points
     """Unit vectors, (n, 1); or (n, 2) for a line, which cannot tell its two sides apart."""
     excess_chi2: Floats
-    """The misfit of a u that is longer than 1. This and the fields below are (n,)."""
+    """The misfit of a u that is longer than 1. This and the rest are (n,) or (n, 2)."""
     variance: Floats
     noise: Floats
     """The part of that variance which differs from one measurement to the next."""
@@ -54,8 +54,9 @@ class _Bearings:
 class PlaneWave:
     """Fits directions for one array."""
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, region: Region | None) -> None:
         self._geometry = geometry
+        self._tilted = TiltedPlane.of(geometry, region)
         xy = as_xy(geometry.points)
         _, (length, width), (long_axis, short_axis) = np.linalg.svd(xy, full_matrices=False)
         self._is_line = bool(width < THIN * length)
@@ -63,35 +64,40 @@ class PlaneWave:
         self._rise = geometry.lifts - geometry.lifts.mean()
         seen = xy @ long_axis[:, None] if self._is_line else xy
 
-        # Heights that follow the plan, as on a tilted board, mimic a horizontal direction.
+        # Heights that follow the plan, as on a sloping line, mimic a horizontal direction.
         tilt, *_ = np.linalg.lstsq(seen, self._rise)
         self._is_level = bool(np.linalg.norm(self._rise - seen @ tilt) < THIN * length)
-        self._is_upright = self._is_line and not self._is_level
-        """Whether the microphones lie in an upright plane, so that u has an upward part."""
 
         # The array's extent along the axes that u leaves out adds an error of unknown sign.
-        unseen = [xy @ short_axis] if self._is_line else []
-        if self._is_upright:
-            seen = np.column_stack([seen, self._rise])
-        else:
-            unseen.append(self._rise)
+        unseen = [self._rise, xy @ short_axis] if self._is_line else [self._rise]
+        if self._tilted:
+            centred = np.column_stack([xy, self._rise])
+            seen, unseen = centred @ self._tilted.axes.T, [centred @ self._tilted.normal]
         self._design = -seen
         self._curvature_cov = np.diag((abs(geometry.points) ** 2 / (4 * TYPICAL_RANGE)) ** 2)
         self._unseen_cov = sum(np.outer(extent, extent) for extent in unseen)
         self._elevations = self._possible_elevations()
 
     def fit(self, measured: Measurement, cov: Floats, gate: Gate) -> tuple[Solutions, Mask]:
-        """Give one direction (n, 1), or a line's two (n, 2), and the microphones used."""
+        """Give one direction (n, 1), or two mirror images (n, 2), and the microphones used."""
         cov = cov + self._curvature_cov
         fit = self._fit_agreeing(measured, cov + self._unseen_cov, gate)
-        if not self._is_line:
-            bearings = _bearings_of_plane(fit)
-        elif self._is_upright:
-            bearings = _bearings_of_upright_plane(fit, self._long_axis)
-        else:
+        if self._tilted:
+            return self._tilted_solutions(self._tilted, fit), fit.used
+        if self._is_line:
             bearings = _bearings_of_line(fit, self._long_axis)
+        else:
+            bearings = _bearings_of_plane(fit)
         elevation, variance = self._elevation(bearings.headings[:, 0], measured, cov, fit.used)
         return _solutions(fit, bearings, elevation, variance, self._geometry.far), fit.used
+
+    def _tilted_solutions(self, plane: TiltedPlane, fit: _Fit) -> Solutions:
+        sides = plane.sides(fit.u, fit.cov, fit.noise_cov)
+        excess = _too_long_chi2(as_points(fit.u) + OFF_ZERO, fit.cov)
+        bearings = _Bearings(sides.headings, excess, sides.variance, sides.noise)
+        far = self._geometry.far
+        found = _solutions(fit, bearings, sides.elevation, sides.elevation_variance, far)
+        return replace(found, chi2=np.where(sides.is_ruled_out, np.inf, found.chi2))
 
     def _possible_elevations(self) -> Floats:
         """A level array cannot tell up from down. It looks up, unless the heights are below it."""
@@ -166,32 +172,17 @@ def _bearings_of_plane(fit: _Fit) -> _Bearings:
     )
 
 
-def _bearings_of_upright_plane(fit: _Fit, axis: complex) -> _Bearings:
-    along, upward = fit.u.T
-    horizontal = np.sqrt(np.maximum(1 - upward**2, fit.cov[:, 1, 1]))
-    cosine = np.clip(along / horizontal, -1, 1)
-    gradient = (1 + 1j * cosine * upward / horizontal) / horizontal
-    excess = _too_long_chi2(as_points(fit.u) + OFF_ZERO, fit.cov)
-    variance, noise = quadratic_form(fit.cov, gradient), quadratic_form(fit.noise_cov, gradient)
-    return _both_sides(cosine, axis, excess, variance, noise)
-
-
 def _bearings_of_line(fit: _Fit, axis: complex) -> _Bearings:
+    """Its u is the cosine of the angle from `axis`, to either side."""
     along, variance, noise = fit.u[:, 0], fit.cov[:, 0, 0], fit.noise_cov[:, 0, 0]
     excess = np.maximum(abs(along) - 1, 0) ** 2 / variance
     cosine = np.clip(along, -1, 1)
-    return _both_sides(cosine, axis, excess, variance + (LINE_SHORTENING * cosine) ** 2, noise)
-
-
-def _both_sides(
-    cosine: Floats, axis: complex, excess_chi2: Floats, variance: Floats, noise: Floats
-) -> _Bearings:
-    """Turn the `cosine` of the angle from `axis`, and its errors, into two bearings."""
     sine = np.sqrt(1 - cosine**2)
     headings = axis * np.stack([cosine + 1j * sine, cosine - 1j * sine], axis=1)
+    variance = variance + (LINE_SHORTENING * cosine) ** 2
     # The second term keeps the angle's variance finite at the line's ends.
     squared_slope = sine**2 + np.sqrt(variance)
-    return _Bearings(headings, excess_chi2, variance / squared_slope, noise / squared_slope)
+    return _Bearings(headings, excess, variance / squared_slope, noise / squared_slope)
 
 
 def _solutions(
@@ -200,7 +191,7 @@ def _solutions(
     shape = bearings.headings.shape
 
     def for_each_side(values: Floats) -> Floats:
-        return values[:, None].repeat(shape[1], axis=1)
+        return values if values.ndim == 2 else values[:, None].repeat(shape[1], axis=1)
 
     never, zero = np.zeros(shape, bool), np.zeros(shape)
     no_cov = np.full((*shape, 2, 2), np.nan)

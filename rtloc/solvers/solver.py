@@ -111,7 +111,7 @@ class Solver:
 
     @cached_property
     def _plane_wave(self) -> PlaneWave:
-        return PlaneWave(self.geometry)
+        return PlaneWave(self.geometry, self.region)
 
     @cached_property
     def _critical_values(self) -> Floats:
