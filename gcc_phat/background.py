@@ -19,6 +19,9 @@ AVERAGED_STEPS = 120
 MOST_REMOVED = 3.0
 """At most so many times the usual background is taken out of a segment. That covers a beat of
 music, and yet a talker whose peaks resemble the background's does not go with it."""
+FIT_POWER = 6
+"""That multiple is fitted with weights that rise by this power of the frequency. At low ones, a
+small array hears a talker much as it does the background, and too much would be taken out."""
 OFTEN, SELDOM = 0.17, 0.8
 """The background itself is passed on after one of these numbers of seconds."""
 TINY_ENERGY = 1e-18
@@ -32,6 +35,7 @@ class Background:
         self._floor = Floor()
         self._cross = np.zeros((pairs, len(plan.bins)), np.complex64)
         """The mean cross-spectrum of one step of background."""
+        self._fit_weights = np.linspace(0, 1, len(plan.bins), dtype=np.float32) ** FIT_POWER
         self._steps = 0
         """How many steps that mean is of."""
         self._waiting: list[Spectra] = []
@@ -44,6 +48,8 @@ class Background:
         cross = np.empty_like(spectra.cross)
         removed = np.empty(len(spectra))
         learned = np.empty(len(spectra))
+        pulsing = np.empty(len(spectra))
+        is_at_floor = np.empty(len(spectra), bool)
         due = []
         first_step = 0
         for index, steps in enumerate(spectra.steps.tolist()):
@@ -53,8 +59,17 @@ class Background:
             if self._floor.holds(step_powers[first_step : first_step + steps]):
                 self._learn(spectra.cross[index], steps)
                 due += self._gather(spectra[index : index + 1])
+            pulsing[index] = self._floor.pulsing
+            is_at_floor[index] = self._floor.is_at_floor
             first_step += steps
-        foreground = replace(spectra, cross=cross, removed=removed, learned=learned)
+        foreground = replace(
+            spectra,
+            cross=cross,
+            removed=removed,
+            learned=learned,
+            pulsing=pulsing,
+            is_at_floor=is_at_floor,
+        )
         return foreground, Spectra.joined(due) if due else None
 
     def rearrange(self, selection: Array) -> None:
@@ -64,8 +79,9 @@ class Background:
 
     def _fitting_multiple(self, cross: Array, steps: int) -> float:
         """Say how many times the usual background a segment holds, by least squares."""
-        energy = np.vdot(self._cross, self._cross).real + TINY_ENERGY
-        multiple = np.vdot(self._cross, cross).real / energy / steps
+        weighted = self._cross * self._fit_weights
+        energy = np.vdot(weighted, self._cross).real + TINY_ENERGY
+        multiple = np.vdot(weighted, cross).real / energy / steps
         return min(max(float(multiple), 0), MOST_REMOVED)
 
     def _learn(self, cross: Array, steps: int) -> None:
@@ -81,7 +97,8 @@ class Background:
             return []
         merged = _merged(self._waiting)
         self._waiting = []
-        return [replace(merged, learned=np.array([self._steps / AVERAGED_STEPS]))]
+        learned, pulsing = np.array([self._steps / AVERAGED_STEPS]), np.array([self._floor.pulsing])
+        return [replace(merged, learned=learned, pulsing=pulsing)]
 
 
 def _merged(segments: list[Spectra]) -> Spectra:

@@ -24,6 +24,8 @@ EVEN_WINDOWS = 1.5
 """A sound pulses evenly if its last few windows are within this factor of the quietest of all."""
 DEEPEST_DIP = 6.0
 """None of its steps may be below their mean by more than this factor."""
+KIND_SEGMENTS = 40
+"""So many segments of background, about 4 s, tell which kind it is."""
 
 
 class Floor:
@@ -31,11 +33,21 @@ class Floor:
 
     def __init__(self) -> None:
         self._powers = np.zeros(0)
+        self._segments = 0
+        self.is_at_floor = False
+        """Whether the latest segment was."""
+        self.pulsing = 0.0
+        """The share of the latest background that pulsed, and was at no floor."""
 
     def holds(self, powers: Array) -> bool:
         """Note the powers of the next segment's steps, and tell whether it is only background."""
         self._powers = np.concatenate([self._powers, powers])[-REMEMBERED_WINDOWS * WINDOW :]
-        return self._is_at_floor(powers.sum() / len(powers)) or self._pulses_evenly()
+        self.is_at_floor = self._is_at_floor(powers.sum() / len(powers))
+        is_pulsing = not self.is_at_floor and self._pulses_evenly()
+        if self.is_at_floor or is_pulsing:
+            self._segments = min(self._segments + 1, KIND_SEGMENTS)
+            self.pulsing += (float(is_pulsing) - self.pulsing) / self._segments
+        return self.is_at_floor or is_pulsing
 
     def _is_at_floor(self, power: float) -> bool:
         if len(self._powers) < WINDOW:

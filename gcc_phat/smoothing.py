@@ -51,6 +51,10 @@ class Curves(Rows):
 
     Both are (segments,).
     """
+    pulsing: Array
+    """How far the background pulses like music, from 0 to 1, (segments,)."""
+    is_at_floor: Array
+    """Whether it is no louder than a steady background alone, (segments,)."""
 
 
 def highest_peaks(z: Array) -> Array:
@@ -128,6 +132,8 @@ class Smoother:
             copies=are_copies(spectra.cross),
             removed=spectra.removed,
             learned=spectra.learned,
+            pulsing=spectra.pulsing,
+            is_at_floor=spectra.is_at_floor,
         )
 
     def latest(self, smoothing: int) -> Array:

@@ -40,6 +40,10 @@ class Spectra(Rows):
     """How many times the usual background was taken out of it."""
     learned: Array
     """How well that background was known by then, from 0 to 1."""
+    pulsing: Array
+    """How far it pulses like music, from 0 to 1."""
+    is_at_floor: Array
+    """Whether it is no louder than a steady background alone."""
 
 
 class CrossSpectra:
@@ -75,6 +79,8 @@ class CrossSpectra:
             times=start + plan.hop * _middle_hops(whitened.onset, firsts),
             removed=np.zeros(len(steps)),
             learned=np.zeros(len(steps)),
+            pulsing=np.zeros(len(steps)),
+            is_at_floor=np.zeros(len(steps), bool),
         )
 
     def _cross_spectra(

@@ -106,6 +106,9 @@ class Node:
             return
         fields["background"] = sound.is_background
         if not sound.is_background:
+            if sound.is_at_floor and self._steadiness.is_known(t, fields):
+                # Nothing has grown louder, so this is a rest of what was taken out.
+                return
             self._steadiness.note_foreground(t, fields)
             fields["steady"] = False
         elif self._steadiness.is_repeat(t, fields):

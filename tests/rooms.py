@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyroomacoustics as pra
 from pyroomacoustics.directivities import CardioidFamily
-from scipy.signal import butter, fftconvolve, lfilter, sosfiltfilt
+from scipy.linalg import solve_toeplitz
+from scipy.signal import butter, correlate, fftconvolve, lfilter, sosfiltfilt
 
 from rtloc.config.files import config_of
 from rtloc.intake.block import Block
@@ -164,3 +165,33 @@ def free_field(sound, mics, place, rate):
     ranges = np.linalg.norm(np.array(mics, float)[:, None] - place, axis=-1)
     then = time - ranges / SPEED
     return np.interp(then, np.arange(len(fine)) / (8 * rate), fine, 0, 0).T
+
+
+def clarity(heard, dry, taps=512):
+    """Decibels of the `dry` sound, through the best filter of so many taps, over all the rest."""
+    heard = np.asarray(heard[: len(dry)], float)
+    dry = dry[: len(heard)]
+    with_heard = correlate(heard, dry)[len(dry) - 1 :]
+    with_itself = correlate(dry, dry)[len(dry) - 1 :][:taps]
+    with_itself[0] *= 1 + 1e-6
+    first = max(abs(with_heard[: 8 * taps]).argmax() - taps // 4, 0)
+    response = solve_toeplitz(with_itself, with_heard[first : first + taps])
+    wanted = np.pad(fftconvolve(dry, response), (first, 0))[: len(heard)]
+    return 10 * np.log10(wanted.var() / (heard - wanted).var())
+
+
+def call(rng, rate, band, seconds=0.4):
+    """A burst of noise in a band, like a bird's."""
+    noise = rng.normal(size=round(seconds * rate))
+    sound = sosfiltfilt(butter(6, band, "bandpass", fs=rate, output="sos"), noise)
+    return 0.1 * sound / sound.std()
+
+
+def in_the_open(mics, sounds, seconds, rate=16000):
+    """Record (sound, place, start) without echoes, over faint noise."""
+    audio = np.random.default_rng(0).normal(0, 1e-3, (round(seconds * rate), len(mics)))
+    for sound, place, start in sounds:
+        dry = np.zeros(len(audio))
+        dry[round(start * rate) :][: len(sound)] = sound
+        audio += free_field(dry, mics, place, rate)
+    return audio

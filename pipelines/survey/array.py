@@ -144,7 +144,7 @@ def _what_is_lacking(guess: Config, sounds: Sounds) -> str:
         )
     cure = f"snap beside {channels_in_words(guess, lacking)}, within 5 cm of the microphone"
     if too_far:
-        cause += f", and the nearest were {100 * min(too_far.values()):.0f} cm away or more"
+        cause += f", and the nearest were about {100 * min(too_far.values()):.0f} cm away"
         cure = f"snap beside {channels_in_words(guess, lacking)}, closer: within 5 cm"
     elif len(sounds) and np.isinf(sounds.stand_off).any():
         cure += ", and name that microphone in the table's column `beside`"

@@ -23,7 +23,7 @@ from rtloc.intake.recent import RecentAudio
 from rtloc.messages.types import Fields
 from rtloc.node import ConfigLike, Node
 
-LOOKAHEAD = 0.03
+LOOKAHEAD = 0.06
 """The beam turns so many seconds before a fix, since a talker has begun by then."""
 
 

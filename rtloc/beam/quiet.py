@@ -16,8 +16,10 @@ REMEMBERED_FRAMES, FLOOR_SHARE = 300, 0.15
 """The floor is the level that this share of the last 10 s or so stayed below."""
 AT_FLOOR = 1.4
 """The level of steady noise mostly stays within this factor of its floor."""
+LOUD, FADING_FRAMES = 2.0, 16
+"""A level beyond this factor is no chance, and its echoes take so many frames to fade."""
 SETTLING_FRAMES = 4
-"""A voice's echoes take so many frames to fade below the floor."""
+"""After a level between the two, it waits for so many."""
 
 
 class Quiet:
@@ -26,7 +28,7 @@ class Quiet:
     def __init__(self, bins: int) -> None:
         self._band_starts = [start for start in BAND_STARTS if start < bins] or [0]
         self._levels: Floats = np.zeros((0, len(self._band_starts)), np.float32)
-        self._frames_at_floor = 0
+        self._frames_to_wait = 0
 
     def __call__(self, powers: Floats) -> bool:
         """Note the power in each bin of the next frame, and tell whether it is only background."""
@@ -36,6 +38,9 @@ class Quiet:
         self._levels = np.vstack([self._levels[1 - REMEMBERED_FRAMES :], levels])
         rank = int(FLOOR_SHARE * len(self._levels))
         floor = np.partition(self._levels, rank, axis=0)[rank]
-        is_at_floor = (levels <= AT_FLOOR * floor).all()
-        self._frames_at_floor = self._frames_at_floor + 1 if is_at_floor else 0
-        return self._frames_at_floor > SETTLING_FRAMES
+        self._frames_to_wait = max(self._frames_to_wait - 1, 0)
+        if (levels > LOUD * floor).any() and len(self._levels) > FADING_FRAMES:
+            self._frames_to_wait = FADING_FRAMES
+        elif (levels > AT_FLOOR * floor).any():
+            self._frames_to_wait = max(self._frames_to_wait, SETTLING_FRAMES)
+        return not self._frames_to_wait

@@ -8,19 +8,21 @@ import logging
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from math import isfinite
 
 import numpy as np
 
-from rtloc.arrays import Floats
 from rtloc.messages.types import Fields
 
 log = logging.getLogger(__name__)
 
 MOST_ONSETS = 200
-SAME_ONSET = 0.05
+SHORT = 0.3
+"""The end of a sound that lasts less than so many seconds says no more than its onset."""
+SAME_ONSET = 0.06
 """Differences within so many seconds of each other count for one offset."""
 FEWEST_SHARED, LEAST_SHARE = 6, 0.2
-"""An offset needs so many onsets, and this share of those that the quieter node has."""
+"""An offset needs so many onsets and ends, and this share of the quieter node's onsets."""
 CLEAR_LEAD = 2.0
 """It also needs so many times as many as any other offset. A steady beat fits many."""
 HARMLESS = 0.1
@@ -35,7 +37,16 @@ class _Clock:
 
     node: str
     onsets: deque[float] = field(default_factory=lambda: deque(maxlen=MOST_ONSETS))
+    ends: deque[float] = field(default_factory=lambda: deque(maxlen=MOST_ONSETS))
+    """Those of the same sounds. Talk has too few onsets to go by them alone."""
     ahead: float = 0.0
+
+    def note(self, event: Fields) -> None:
+        onset, duration = event.get("start_timestamp"), event.get("duration")
+        if isinstance(onset, float) and isinstance(duration, float) and isfinite(onset + duration):
+            self.onsets.append(onset)
+            if duration > SHORT:
+                self.ends.append(onset + duration)
 
 
 class Clocks:
@@ -53,9 +64,7 @@ class Clocks:
         """Note a message, and give it with its timestamp on the other nodes' clock."""
         clock = self._clock_of(message)
         if message["type"] == "event" and not message.get("steady"):
-            onset = message.get("start_timestamp")
-            if isinstance(onset, float) and np.isfinite(onset):
-                clock.onsets.append(onset)
+            clock.note(message)
         return (
             message | {"timestamp": message["timestamp"] - clock.ahead} if clock.ahead else message
         )
@@ -72,7 +81,7 @@ class Clocks:
             first = unmatched.pop(0)
             offsets = {first: 0.0}
             for other in unmatched:
-                offset = _offset(np.array(first.onsets), np.array(other.onsets))
+                offset = _offset(first, other)
                 if offset is not None and other.node != first.node:
                     offsets[other] = offset
             unmatched = [clock for clock in unmatched if clock not in offsets]
@@ -112,12 +121,13 @@ def _settle(offsets: dict[_Clock, float]) -> None:
             )
 
 
-def _offset(onsets: Floats, others: Floats) -> float | None:
-    """Give the seconds by which the `others` are later, if one offset stands out."""
-    fewer = min(len(onsets), len(others))
-    if fewer < FEWEST_SHARED:
+def _offset(clock: _Clock, other: _Clock) -> float | None:
+    """Give the seconds by which the `other` is ahead, if one offset stands out."""
+    fewer = min(len(clock.onsets), len(other.onsets))
+    if not fewer:
         return None
-    gaps = np.sort((others[:, None] - onsets).ravel())
+    pairs = ((other.onsets, clock.onsets), (other.ends, clock.ends))
+    gaps = np.sort(np.concatenate([np.subtract.outer(*pair).ravel() for pair in pairs]))
     counts = np.searchsorted(gaps, gaps + SAME_ONSET) - np.arange(len(gaps))
     best = int(counts.argmax())
     rival = counts[abs(gaps - gaps[best]) > HARMLESS].max(initial=0)

@@ -27,6 +27,8 @@ class Sound:
     """Why it is not believed, as the `reason` of a rejection. It is empty if it is believed."""
     is_background: bool
     """Whether it was found in what always sounds."""
+    is_at_floor: bool
+    """Whether its segment is no louder than a steady background alone."""
 
     @classmethod
     def of(
@@ -45,6 +47,7 @@ class Sound:
             confidence=float(confidence),
             doubt=doubt,
             is_background=is_background,
+            is_at_floor=bool(curves.is_at_floor[segment]),
         )
 
 

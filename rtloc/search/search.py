@@ -22,6 +22,11 @@ from rtloc.search.layout import Layout
 from rtloc.search.model import Model
 from rtloc.search.proposals import propose
 
+MUSIC_DOUBT, MUSIC_DOUBT_OF_BOARD = 1.8, 2.5
+"""Music changes with every note, so taking it out leaves a rest that pulls on a voice's peaks, most
+of all on a board, where they overlap. The network cannot tell music from a fan, and loses so much
+of its log-odds for that."""
+
 
 class Search:
     """Finds direct sounds among the usable microphones of a layout."""
@@ -66,6 +71,7 @@ class _LayerSearch:
         self._model = model
         self._least_confidence = least_confidence
         self._is_background = is_background
+        self._music_doubt = MUSIC_DOUBT if layout.solver.gives_range else MUSIC_DOUBT_OF_BOARD
         self.history = History(layout)
 
     def __call__(self, curves: Curves) -> Findings:
@@ -97,7 +103,8 @@ class _LayerSearch:
         named = agreement(peaks, heard, layout)
         named |= distant_echoes(curves, segments, lags, heard, layout)
         features = hypotheses.features.beside(Features.of(segments.shape, named))
-        confidence = expit(model.confidence(features)[:, 0].astype(float))
+        logits = model.confidence(features)[:, 0].astype(float)
+        confidence = expit(logits - self._music_doubt * curves.pulsing[segments])
         sure = np.flatnonzero(confidence >= self._least_confidence)
         if not len(sure):
             return sure, Findings()

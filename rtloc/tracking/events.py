@@ -101,7 +101,7 @@ class Events:
             # What sounds after the end of this event is the next one.
             if not event.is_sent:
                 event.due = min(event.due, t)
-            if span.end <= event.end:
+            if span.end <= event.end + SEAM:
                 return
             event = self._begin(replace(span, start=max(span.start, event.end)), travel)
         else:

@@ -58,6 +58,11 @@ class Steadiness:
             for at, old in self._foreground
         )
 
+    def is_known(self, t: float, fix: Fields) -> bool:
+        """Tell whether a fix is at the place of a source that the background has lately given."""
+        source = self._source_at(t, fix)
+        return source is not None and t - source.last_heard < PRESENT_FOR
+
     def note_background(self, t: float, fix: Fields) -> bool:
         """Note a fix from the background, and tell whether its source is steady."""
         self._sources = [source for source in self._sources if t - source.last_heard < REMEMBERED]

@@ -1,0 +1,111 @@
+"""Other programs' tables, and the events that they give."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pipelines.sources.detections import read_detections
+from rtloc.errors import InputError
+from rtloc.marks.marks import Mark, one_for_each_sound
+from tests.conftest import write_config
+from tests.rooms import call, in_the_open
+
+RATE = 16000
+MICS = [[0, 0], [22, 0], [22, 26], [0, 26]]
+BIRDS = {"=tit": ((4500, 7000), (6, 17)), "dove": ((1200, 2800), (16, 8))}
+RAVEN = "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)"
+BIRDNET = "Start (s),End (s),Scientific name,Common name,Confidence,File\n"
+TABLES = {
+    f"{RAVEN}\tPeak Freq (Hz)\tWho\n1\tWaveform 1\t2\t1.5\t2\t0\t900\t\ttotal\n"
+    "1\tSpectrogram 1\t2\t1.5\t2\t0\t900\t500\ttotal\n": Mark(1.5, 2, None, 900, "total", 1),
+    f"{RAVEN}\tCommon Name\n1\tSpectrogram 1\t1\t0\t3\t150\t12000\tnocall\n": None,
+    '1,5\t2,0\t"owl, far\r\n\\\t-1.000000\t900.5\r\n': Mark(1.5, 2, None, 900.5, '"owl, far'),
+    "4.25\t4.25\t\n": Mark(4.25, 4.25),
+    "0.0\t3.0\tStrix aluco, Tawny Owl\t0.91\n": Mark(0, 3, label="Strix aluco, Tawny Owl"),
+    f"{BIRDNET}3.0,6.0,Strix aluco,Tawny Owl,0.9,C:\\a.wav\n": Mark(3, 6, label="Tawny Owl"),
+    "IN FILE,CHANNEL,OFFSET,DURATION,MANUAL ID\na.wav,0,2,0.5,bat\n": Mark(2, 2.5, label="bat"),
+    "": None,
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("text", TABLES, ids=range(len(TABLES)))
+def test_a_table_is_read_as_its_program_writes_it(tmp_path, text, encoding):
+    (tmp_path / "t.txt").write_bytes(text.encode(encoding))
+    marks = [detection.mark for detection in read_detections(tmp_path / "t.txt")]
+    assert marks == ([TABLES[text]] if TABLES[text] else [])
+
+
+@pytest.mark.parametrize("text", ["1\t2\ta\n5\t3\tb\n", "start,end\n1,soon\n", "1\t2\ta\nb\n"])
+def test_a_bad_row_is_named(tmp_path, text):
+    (tmp_path / "t.txt").write_text(text)
+    with pytest.raises(InputError, match="line 2"):
+        read_detections(tmp_path / "t.txt")
+
+
+@given(st.text('0123456789.,-\t\n\\"e', max_size=40), st.sampled_from(["", RAVEN + "\n"]))
+def test_any_text_gives_sound_marks_or_an_input_error(tmp_path_factory, text, header):
+    path = tmp_path_factory.getbasetemp() / "any.txt"
+    path.write_text(header + text)
+    try:
+        marks = [detection.mark for detection in read_detections(path)]
+    except InputError as error:
+        assert str(path) in str(error)
+    else:
+        assert all(0 <= mark.start <= mark.end for mark in marks)
+
+
+def test_a_call_on_several_channels_is_one_and_two_on_one_channel_are_two():
+    first = Mark(1, 1.4, 2000, 3000, "a", 0)
+    again = Mark(1.05, 1.45, 2100, 3100, "a", 2)
+    others = [Mark(1.1, 1.5, 2000, 3000, "a", 0), Mark(1.2, 1.4, 5000, 6000, "a", 1)]
+    assert one_for_each_sound([again, *others, first], crossing=0.1) == [first, *others]
+
+
+def record(path, names):
+    rng = np.random.default_rng(5)
+    sounds = [(call(rng, RATE, BIRDS[name][0]), BIRDS[name][1], 1) for name in names]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, in_the_open(MICS, sounds, 3), RATE)
+
+
+def placed(rtloc, source, table, key="label", *more):
+    write_config(Path("c.toml"), {"array": {"mics": MICS}, "medium": {"speed": 343}})
+    result = rtloc(
+        "replay", source, "-c", "c.toml", "--detections", table, "--events", "e.csv", *more
+    )
+    rows = list(csv.DictReader(Path("e.csv").read_text().splitlines()))
+    places = [row["x"] and (round(float(row["x"])), round(float(row["y"]))) for row in rows]
+    return result, dict(zip((row[key] for row in rows), places, strict=True))
+
+
+def test_two_birds_at_once_get_a_place_each_and_silence_keeps_its_row(rtloc):
+    record(Path("a.wav"), BIRDS)
+    labels = [f"0.9\t1.6\t{name}\n\\\t{low}\t{high}\n" for name, ((low, high), _) in BIRDS.items()]
+    Path("t.txt").write_text("".join(labels) + "2.2\t2.8\tnothing\n70\t71\tbeyond\n")
+    result, places = placed(rtloc, "a.wav", "t.txt", "label", "--clips", "clips")
+    assert places == {"'=tit": (6, 17), "dove": (16, 8), "nothing": "", "beyond": ""}
+    assert result.messages[-1]["state"] == "stopped"
+    rtloc("replay", "a.wav", "-c", "c.toml", "--detections", "t.txt", "--events", "e.geojson")
+    assert json.loads(Path("e.geojson").read_text())["features"][0]["properties"]["label"] == "=tit"
+
+
+def test_a_folder_takes_one_table_with_files_or_a_table_for_each(rtloc):
+    record(Path("card/may/a.wav"), ["=tit"])
+    record(Path("card/june/a.wav"), ["dove"])
+    expected = {"may/a": (6, 17), "june/a": (16, 8)}
+    rows = [f"0,3,Avis,bird,0.9,D:\\card\\{month}\\a.wav\n" for month in ("may", "june")]
+    Path("all.csv").write_text(BIRDNET + "".join(rows))
+    assert placed(rtloc, "card", "all.csv", "recording", "--jobs", 1)[1] == expected
+
+    Path("tables/may").mkdir(parents=True)
+    Path("tables/may/a.BirdNET.results.txt").write_text("0.5\t2\tbird\n")
+    result, places = placed(rtloc, "card", "tables", "recording")
+    assert places == {"may/a": (6, 17)}
+    assert (result.status, "june/a.wav: tables has no table" in result.err) == (2, True)
