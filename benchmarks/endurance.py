@@ -1,4 +1,4 @@
-"""Long runs: `soak` (ten hours of audio) or `unplugs` (ten minutes, live)."""
+"""Long runs: `soak [HOURS]` (talk over a fan, with a beam) or `unplugs` (ten minutes, live)."""
 
 import subprocess
 import sys
@@ -18,22 +18,23 @@ from tests.virtual_mic import NAME, VirtualMic
 QUIET = {"stdout": subprocess.DEVNULL}
 
 
-def soak(folder):
+def soak(folder, hours=10):
     """Every other subscriber stalls, and each is replaced after a few minutes of audio."""
-    scene, endpoint = Scene().talk(), "tcp://127.0.0.1:9874"
+    scene, endpoint = Scene().talk().fan(-10), "tcp://127.0.0.1:9874"
     options = ("-c", config_file(folder, scene.tables()), "--publish", endpoint)
+    options += ("--beam", "-")
     node = start("replay", "-", *options, stdin=subprocess.PIPE, **QUIET)
     node.stdin.write(wav_header(scene.rate, 3, 0, 0))
     audio, memory, heard = scene.audio, [], 0
-    for visitor in range(round(3600 * scene.rate / len(audio))):
+    for visitor in range(round(360 * float(hours) * scene.rate / len(audio))):
         with closing(Subscriber([endpoint])) as subscriber:
             for _ in range(10):
                 node.stdin.write(audio.tobytes())
                 heard += len(subscriber.receive(0)) if visitor % 2 else 0
         memory.append(megabytes(node))
     node.stdin.close()
-    hourly = [round(float(max(hour)), 1) for hour in np.array_split(memory, 10)]
-    print(f"exit {node.wait()}, {len(memory)} subscribers, {heard} messages read; MB: {hourly}")
+    tenths = [round(float(max(tenth)), 1) for tenth in np.array_split(memory, 10)]
+    print(f"exit {node.wait()}, {len(memory)} subscribers, {heard} messages read; MB: {tenths}")
 
 
 def unplugs(folder):
@@ -65,4 +66,4 @@ def unplugs(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"soak": soak, "unplugs": unplugs}[sys.argv[1]](scratch)
+        {"soak": soak, "unplugs": unplugs}[sys.argv[1]](scratch, *sys.argv[2:])

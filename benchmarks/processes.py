@@ -30,7 +30,7 @@ def cpu_seconds(pid):
     return ticks / os.sysconf("SC_CLK_TCK")
 
 
-def config_file(folder, tables):
-    path = Path(folder, "config.toml")
+def config_file(folder, tables, name="config.toml"):
+    path = Path(folder, name)
     path.write_text(as_toml(config_of(tables), ""))
     return path

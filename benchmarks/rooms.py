@@ -35,6 +35,8 @@ LAYOUTS = {
         [0.6, 2.6, 1.6],
     ],
 }
+WITH_FAN, FAN_DECIBELS = "3 on a table, with a fan", -10
+LAYOUTS[WITH_FAN] = LAYOUTS["3 on a table"]
 NOISE_HOURS = 2
 
 
@@ -70,6 +72,8 @@ def home(name, number):
     spots = spots[np.linalg.norm(spots[:, None] - mics, axis=2).min(1) > 0.5][:TALKERS]
     rt60, snr = ROOMS[number]
     scene = Scene(mics.tolist(), rt60, seed=number, snr=snr, directional=True).talk(spots, SECONDS)
+    if name == WITH_FAN:
+        scene.fan(FAN_DECIBELS, (0.9, 4.2, 1.2))
     surveyed = mics + rng.normal(0, TAPE, mics.shape)
     array = {"mics": surveyed.tolist(), "position_std": TAPE}
     messages = scene.messages(array=array, source={"height": MOUTHS}, detection={"confidence": 0.5})
@@ -81,6 +85,8 @@ def home(name, number):
             wrong, excess, error, sound = judged(fix, scene, mics[:, :2].mean(0))
             quarter = (fix["t"] - scene.sounds[sound][0]) // 0.25
             window = 1e4 * number + 100 * sound + quarter if 0 <= quarter < 4 * SECONDS else -1
+            if sound == TALKERS:
+                window = -1  # An answer at the fan is right, but finds no speech.
             rows.append((wrong, excess, error, fix.get("confidence", 1), window))
         tables.append(rows)
     return tables
@@ -98,6 +104,9 @@ def homes():
         covered = "no ellipse" if side else f"{np.mean(excess < 1):.0%}"
         figures = f"{found:.0%} | {wrong.mean():.1%} | {100 * np.nanmedian(error):.1f} cm"
         print(f"| {name} | {pipeline} | {figures} | {covered} |")
+        if name == WITH_FAN and not side:
+            stated = 1 - rows[rows[:, 3] >= Detection().confidence, 3].mean()
+            print(f"With the fan, `confidence` states {stated:.1%} wrong.")
     draw_calibration(np.vstack([ours for ours, _ in results.values()]))
 
 

@@ -22,8 +22,8 @@ from benchmarks.processes import config_file, cpu_seconds
 from tests.rooms import SPOTS, TRIANGLE, Scene
 from tests.virtual_mic import NAME, VirtualMic
 
-ROOT, FIRST_RELEASE = Path(__file__).parents[1], "42ecf3c"
-WARMING, MEASURED = 5, 25
+ROOT, LAST_RELEASE = Path(__file__).parents[1], "df056fc"
+WARMING, MEASURED = 5, 15
 """Seconds of each live run."""
 BOARD = [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]
 
@@ -36,7 +36,6 @@ def ring(count):
 ARRAYS = {
     "triangle, 48 kHz": (TRIANGLE, 48000),
     "board of 4, 16 kHz": (BOARD, 16000),
-    "ring of 4, 48 kHz": (ring(4), 48000),
     "ring of 16, 48 kHz": (ring(16), 48000),
 }
 
@@ -47,12 +46,15 @@ def start(tree, *arguments, env=os.environ):
     return subprocess.Popen(command, cwd=tree, env=env, **quiet)
 
 
-def live(trees, scene, config):
-    """Side by side on one device, so that both meet the same load. Capture processes count."""
-    options = ("-c", config, "--device", NAME, "--publish", "tcp://127.0.0.1:*")
-    with closing(VirtualMic(scene.audio, scene.rate)) as mic:
+def live(runs, audio, rate):
+    """`runs` are a tree and its options each. They share one device, and so meet the same load.
+
+    Capture processes count.
+    """
+    options = ("--device", NAME, "--publish", "tcp://127.0.0.1:*")
+    with closing(VirtualMic(audio, rate)) as mic:
         mic.plug()
-        nodes = [start(tree, "live", *options, env=mic.env) for tree in trees]
+        nodes = [start(tree, "live", *own, *options, env=mic.env) for tree, *own in runs]
         time.sleep(WARMING)
         before = np.array([cpu_seconds(node.pid) for node in nodes])
         time.sleep(MEASURED)
@@ -75,7 +77,7 @@ def replay(trees, scene, config, repeats):
     return np.reshape(costs, (3, -1)).min(0) * scene.rate / len(audio)
 
 
-def main(commit=FIRST_RELEASE):
+def main(commit=LAST_RELEASE):
     with tempfile.TemporaryDirectory() as scratch:
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
@@ -85,7 +87,16 @@ def main(commit=FIRST_RELEASE):
             scene = Scene(mics, rate=rate).talk(SPOTS[1:3], 4)
             tables = scene.tables(array={"position_std": 0.0005}, capture={"sample_rate": rate})
             trees, config = [ROOT, earlier], config_file(scratch, tables)
-            costs = {"live": live(trees, scene, config)}
+            runs = [(tree, "-c", config) for tree in trees]
+            costs = {}
+            if len(mics) <= 4:
+                tables["capture"]["latency"] = 0.25
+                patient = (ROOT, "-c", config_file(scratch, tables, "patient.toml"))
+                ours, theirs, unhurried = live([*runs, patient], scene.audio, rate)
+                silence = np.random.default_rng(0).normal(0, 1e-3, scene.audio.shape)
+                costs["live"] = ours, theirs
+                costs["live, latency = 0.25"] = unhurried, theirs
+                costs["live, in silence"] = live(runs, silence, rate)
             costs["replay"] = replay(trees, scene, config, 3 if len(mics) > 4 else 20)
             for command, (ours, theirs) in costs.items():
                 row = f"{name} | {command} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f}"

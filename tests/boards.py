@@ -49,6 +49,12 @@ class Board:
         twins = {"ambiguous": True, "alternatives": [answer(twin)]} if twin else {}
         return self.message("position", t, **fields | twins)
 
+    def event(self, start, duration):
+        unknown = ("level", "x", "y", "z", "cov", "z_std", "elevation", "elevation_std")
+        fields = {"start": start, "start_timestamp": EPOCH + self.clock + start, "fixes": 1}
+        fields |= self._estimate(0.0) | dict.fromkeys(unknown)
+        return self.message("event", start + duration + 0.3, duration=duration, **fields)
+
     def run(self, seconds, *places, kind="bearing", **options):
         """Eight fixes a second for each of the places, and its status."""
         messages = []

@@ -99,6 +99,11 @@ class Scene:
             self.play(voice(self.rng, seconds, self.rate), spot, 0.5 + turn * (seconds + 0.7))
         return self
 
+    def fan(self, decibels, spot=(1.2, 3.9)):
+        """Add rushing air from the start to the end, so many decibels above a voice."""
+        air = lfilter([1], [1, -0.8], self.rng.normal(size=len(self.clean)))
+        return self.play(air / air.std() * 10 ** (decibels / 20), spot, 0)
+
     @property
     def audio(self):
         noise = np.random.default_rng(self.seed).normal(size=self.clean.shape)

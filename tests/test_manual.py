@@ -22,8 +22,10 @@ from tests.rooms import of_type
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-NEEDS_MORE = re.compile(r"rtloc (live|devices|check --|listen|dashboard)|--dashboard|tcp://")
-"""A sound card, another process or Ctrl-C. Of these commands, only the flags are checked."""
+NEEDS_MORE = re.compile(
+    r"rtloc (live|devices|check --|survey --|survey door|listen|dashboard)|--dashboard|tcp://"
+)
+"""A sound card or its recordings, another process or Ctrl-C. Of these commands, only the flags are checked."""
 OUTPUTS = re.compile(r"(?:--out|--events|--beam|--clips|>) ([\w./]+)")
 
 
@@ -33,7 +35,7 @@ def blocks(page, language):
 
 def commands(page):
     lines = "".join(blocks(page, "sh")).splitlines()
-    return [line for line in lines if re.match(r"(cat \S+ \| )?rtloc ", line)]
+    return [line for line in lines if re.match(r"((cat|arecord) .* \| )?rtloc ", line)]
 
 
 def provide(command, office, rtloc):
@@ -44,6 +46,7 @@ def provide(command, office, rtloc):
             soundfile.write(name, office.audio, office.rate)
         for name, channel in zip(("left", "right", "back"), office.audio.T, strict=True):
             soundfile.write(f"{name}.wav", channel, office.rate)
+        Path("labels.txt").write_text("0.6\t1.8\tHello\n")
         Path("delays.csv").write_text("tau10,tau20\n0.25,-0.5\n")
     if not Path("lab.toml").exists():
         write_config(Path("lab.toml"), office.tables())
@@ -89,7 +92,8 @@ def test_the_commands_run(page, office, rtloc):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for command in commands(page):
         if NEEDS_MORE.search(command):
-            _, name, *words = shlex.split(command, comments=True)
+            own = next(part for part in command.split(" | ") if part.startswith("rtloc "))
+            _, name, *words = shlex.split(own, comments=True)
             typer.main.get_command(app).commands[name].make_context(name, words)
         else:
             provide(command, office, rtloc)

@@ -1,10 +1,11 @@
-"""What commit 42ecf3c offered still works, and the files that it wrote keep their meaning."""
+"""What 42ecf3c and df056fc offered still works, and their files keep their meaning."""
 
 import csv
 import inspect
 import json
 import pkgutil
 import shutil
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
@@ -12,13 +13,23 @@ import pytest
 import typer.main
 
 from pipelines.cli.main import app
+from pipelines.sinks.events import EventFile
 from rtloc.config.files import load_config
 from rtloc.messages.wire import typed
 from tests.conftest import read_log
 from tests.rooms import of_type
 
 RELEASED = Path(__file__).with_name("released")
-INTERFACE = json.loads((RELEASED / "interface.json").read_text())
+SECOND = RELEASED / "df056fc"
+INTERFACES = [json.loads((folder / "interface.json").read_text()) for folder in (RELEASED, SECOND)]
+FIELD = (
+    "replay",
+    SECOND / "20260512_053000.flac",
+    "-c",
+    SECOND / "field.toml",
+    "--timezone",
+    "UTC",
+)
 TAKE = ("replay", RELEASED / "take.wav", "-c", RELEASED / "calibrated.toml")
 SOLVE = ("solve", RELEASED / "delays.csv", "-c", "paper", "--sigma", 0.005)
 
@@ -39,11 +50,15 @@ def assert_holds(new, old):
         assert new == (pytest.approx(old, rel=1e-6, abs=1e-12) if type(old) is float else old)
 
 
-@pytest.mark.parametrize("name", INTERFACE["names"])
-def test_an_exported_name_takes_the_arguments_that_it_took(name):
+def of_both(part):
+    return [item for interface in INTERFACES for item in interface[part].items()]
+
+
+@pytest.mark.parametrize(("name", "released"), of_both("names"))
+def test_an_exported_name_takes_the_arguments_that_it_took(name, released):
     package, _, own = name.partition(".")
     assert own in pkgutil.resolve_name(package).__all__
-    exported, released = pkgutil.resolve_name(name), INTERFACE["names"][name]
+    exported = pkgutil.resolve_name(name)
     if not released:
         assert issubclass(exported, Exception)
         return
@@ -59,14 +74,14 @@ def test_an_exported_name_takes_the_arguments_that_it_took(name):
 
 def test_the_commands_keep_their_flags():
     commands = typer.main.get_command(app).commands
-    for name, flags in INTERFACE["commands"].items():
+    for name, flags in of_both("commands"):
         assert set(flags) <= {flag for option in commands[name].params for flag in option.opts}
 
 
-@pytest.mark.parametrize("preset", INTERFACE["presets"])
+@pytest.mark.parametrize("preset", sorted({name for one in INTERFACES for name in one["presets"]}))
 def test_a_preset_loads_and_has_every_key(preset):
     tables = load_config(preset).model_dump()
-    for table, _, key in (key.partition(".") for key in INTERFACE["keys"]):
+    for table, _, key in (key.partition(".") for one in INTERFACES for key in one["keys"]):
         assert key in tables[table] if key else table in tables
 
 
@@ -83,7 +98,9 @@ def test_a_recording_with_gaps_and_a_calibrated_configuration_give_the_same_run(
         assert new[-1][key] == old[-1][key]
 
 
-@pytest.mark.parametrize("name", ["log.jsonl", "board.jsonl"])
+@pytest.mark.parametrize(
+    "name", ["log.jsonl", "board.jsonl", "df056fc/log.jsonl", "df056fc/fused.jsonl"]
+)
 def test_a_log_is_read_whole_and_plotted(rtloc, name):
     for message in read_log(RELEASED / name):
         assert_holds(asdict(typed(message)), message)
@@ -113,3 +130,35 @@ def test_a_live_table_is_continued(with_card, tmp_path):
     options = ("--out", "log.csv", "--duration", 0.2, "--publish", "tcp://127.0.0.1:*")
     assert with_card({}, "live", "-c", RELEASED / "calibrated.toml", *options).wait() == 0
     assert (tmp_path / "log.csv").read_bytes().startswith((RELEASED / "log.csv").read_bytes())
+
+
+def test_events_keep_their_columns_and_their_meaning(rtloc):
+    for name in ("events.csv", "events.geojson"):
+        assert rtloc(*FIELD, "--events", name).status == 0
+    old, new = rows_of(SECOND / "events.csv"), rows_of(Path("events.csv"))
+    assert list(new[0])[: len(old[0])] == list(old[0])
+    for was, row in zip(old, new, strict=True):
+        for key in ("start_timestamp", "x", "y"):
+            assert float(row[key]) == pytest.approx(float(was[key]), abs=0.02)
+    maps = [json.loads((at / "events.geojson").read_text())["features"] for at in (SECOND, Path())]
+    for was, feature in zip(*maps, strict=True):
+        assert set(was["properties"]) <= set(feature["properties"])
+        place = was["geometry"]["coordinates"]
+        assert feature["geometry"]["coordinates"] == pytest.approx(place, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["events.csv", "events.geojson"])
+def test_a_live_file_of_events_is_continued(tmp_path, name):
+    path, old = Path(shutil.copy(SECOND / name, tmp_path)), (SECOND / name).read_bytes()
+    with closing(EventFile(path, append=True)) as file:
+        file.send(read_log(SECOND / "log.jsonl"))
+    assert path.read_bytes().startswith(old.removesuffix(b"\n]}\n"))
+    if name.endswith(".csv"):
+        assert rows_of(path) == 2 * rows_of(SECOND / name)
+    else:
+        assert len(json.loads(path.read_text())["features"]) == 2 * len(json.loads(old)["features"])
+
+
+def test_a_fused_log_can_be_fused_again(rtloc):
+    fixes = of_type(rtloc("fuse", SECOND / "fused.jsonl", "--name", "again").messages, "position")
+    assert {(round(fix["x"], 1), round(fix["y"], 1)) for fix in fixes} == {(3, 2)}

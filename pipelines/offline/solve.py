@@ -87,7 +87,7 @@ class _Rows:
         geometry, unbias = self._solver.geometry, self._config.estimate.correct_bias
         fixes = self._solver.locate(measured)
         if self._heights:
-            self._heights.note(measured, fixes)
+            self._heights.note(measured, fixes, counts=np.ones(len(measured), bool))
             if advice := self._heights.advice():
                 log.warning("%s", advice)
                 self._heights = None

@@ -97,11 +97,11 @@ class ImpulseFinder:
     def _begin_at(self, sample: int) -> None:
         mics = len(self._channels)
         self._start = sample
-        self._audio = np.zeros((mics, 0))
-        self._is_clipped = np.zeros((mics, 0), bool)
-        self._filter_state = np.zeros((len(self._filter), mics, 2))
+        self._audio: Floats = np.zeros((mics, 0))
+        self._is_clipped: Mask = np.zeros((mics, 0), bool)
+        self._filter_state: Floats = np.zeros((len(self._filter), mics, 2))
         self._past_power = np.zeros((mics, 1))
-        self._examined = sample
+        self._examined: int = sample
         self._beginnings: list[int] = []
         self._deaf_until = sample + round(PAST * self._rate)
 
@@ -139,7 +139,7 @@ class ImpulseFinder:
         oversampling = ceil(FINE_RATE / self._rate)
         fine_rate = oversampling * self._rate
         fine = resample_poly(audio[:, first:early_end], oversampling, 1, axis=1)
-        is_clipped = self._is_clipped[:, first:early_end].any(axis=1)
+        is_clipped = np.asarray(self._is_clipped[:, first:early_end].any(axis=1))
         picks, is_heard = _first_arrivals(fine, noise_samples=oversampling * self._before // 2)
         if is_heard.sum() < 2:
             return None

@@ -23,8 +23,20 @@ from rtloc.intake.block import Block
 
 log = logging.getLogger(__name__)
 
-FORMATS = ("u8", "s8", "s16le", "s16be", "s24le", "s24be", "s32le", "s32be")
-FORMATS += ("f32le", "f32be", "f64le", "f64be")
+FORMATS = (
+    "u8",
+    "s8",
+    "s16le",
+    "s16be",
+    "s24le",
+    "s24be",
+    "s32le",
+    "s32be",
+    "f32le",
+    "f32be",
+    "f64le",
+    "f64be",
+)
 """These are ffmpeg's names."""
 ALSA_NAMES = {"s243le": "s24le", "s243be": "s24be", "floatle": "f32le", "float64le": "f64le"}
 LONGEST_PACKET = 0.1

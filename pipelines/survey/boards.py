@@ -181,7 +181,7 @@ def survey_boards(guesses: list[Config], impulses: list[list[Impulse]]) -> Board
         )
     if origin_stds.max() > WORST_ORIGIN or rotation_stds.max() > WORST_ROTATION:
         raise InputError(
-            f"{len(fits)} snaps cannot fix the boards and their clocks; go round three times, and "
+            f"{np.size(fits)} snaps cannot fix the boards and their clocks; go round thrice, and "
             "snap above each board, closer: about 10 cm"
         )
 

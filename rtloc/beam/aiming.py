@@ -62,7 +62,8 @@ class Steering:
         bearing, elevation = np.radians([fix["bearing"], fix.get("elevation") or 0])
         level = np.cos(elevation)
         way = np.array([np.cos(bearing) * level, np.sin(bearing) * level, np.sin(elevation)])
-        return -self._geometry.xyz @ way
+        ranges: Floats = -self._geometry.xyz @ way
+        return ranges
 
 
 @dataclass(eq=False)

@@ -43,7 +43,7 @@ class FrameBeam:
         self._overlap = np.zeros(self.hop, np.float32)
         self._ranges: Floats | None = None
         self._shifts = np.zeros(mics, int)
-        self._steering = np.ones((self.hop + 1, mics), np.complex64)
+        self._steering: Floats = np.ones((self.hop + 1, mics), np.complex64)
 
     def __call__(self, audio: Floats, ranges: Floats | None, usable: Mask) -> Floats:
         """Give the sound of a frame's first hop. `audio` is (mics, margin + 2 · hop + margin).

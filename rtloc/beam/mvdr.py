@@ -10,7 +10,7 @@ import numpy as np
 from rtloc.arrays import Floats, Mask
 from rtloc.beam.quiet import Quiet
 
-LOADING = 0.01
+LOADING = 0.02
 """Each microphone is taken to have this share of the background as noise of its own. It bounds
 how much the beam amplifies whatever the covariance does not know of."""
 AVERAGED_FRAMES, FEWEST_FRAMES = 120, 12

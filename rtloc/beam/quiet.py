@@ -16,7 +16,7 @@ REMEMBERED_FRAMES, FLOOR_SHARE = 300, 0.15
 """The floor is the level that this share of the last 10 s or so stayed below."""
 AT_FLOOR = 1.4
 """The level of steady noise mostly stays within this factor of its floor."""
-LOUD, FADING_FRAMES = 2.0, 16
+LOUD, FADING_FRAMES = 2.0, 30
 """A level beyond this factor is no chance, and its echoes take so many frames to fade."""
 SETTLING_FRAMES = 4
 """After a level between the two, it waits for so many."""

@@ -34,7 +34,7 @@ class Alignment:
             turns.note({name: recent[name] for name in room.middles if name in recent})
 
     def judge(self) -> None:
-        found = {}
+        found: dict[str, Turn] = {}
         for room, turns in self._watched:
             turns.judge(room)
             found |= turns.found

@@ -3,7 +3,7 @@
 from gcc_phat.smoothing import FRESH, LONG, Curves
 from rtloc.search.doubts import SUDDEN
 
-RISE, FALL = 1.5, 4.0
+RISE, FALL = 1.5, 2.5
 """A sound begins suddenly at so many times the last second's power, and ends at so many times below
 its peak. Noise that wanders, flickers or is switched on does not do both."""
 LONGEST_STEPS = 60

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gcc_phat.rows import Rows
 from rtloc.arrays import OFF_ZERO, Floats, Mask, Points, as_points, principal_axes
 from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
@@ -27,7 +28,7 @@ SIDES = np.array([1, -1])
 
 
 @dataclass(frozen=True)
-class Sides:
+class Sides(Rows):
     """The two answers of n fits. Each field is (n, 2), and angles are in radians."""
 
     headings: Points
@@ -67,9 +68,12 @@ class TiltedPlane:
         headings, elevation = self._directions(as_points(u))
         variance, elevation_variance = self._variances(as_points(u), cov)
         noise, _ = self._variances(as_points(u), noise_cov)
-        is_possible = self._is_possible(headings, elevation, np.sqrt(elevation_variance))
+        misses = self._misses(headings, elevation)
+        is_possible = misses < LEEWAY_SIGMAS * np.sqrt(elevation_variance) + ELEVATION_LEEWAY
         is_ruled_out = ~is_possible & is_possible.any(axis=1, keepdims=True)
-        return Sides(headings, variance, noise, elevation, elevation_variance, is_ruled_out)
+        sides = Sides(headings, variance, noise, elevation, elevation_variance, is_ruled_out)
+        likelier_first = misses.argsort(axis=1, kind="stable")
+        return sides[np.arange(len(u))[:, None], likelier_first]
 
     def _directions(self, u: Points) -> tuple[Points, Floats]:
         """Give the heading and the elevation on each side, (n, 2)."""
@@ -91,22 +95,19 @@ class TiltedPlane:
             elevation_variance += (moved_elevation - elevation) ** 2 / 2
         return variance, elevation_variance
 
-    def _is_possible(self, headings: Points, elevation: Floats, elevation_std: Floats) -> Mask:
-        """Tell whether some range puts a source that way both in the region and at its heights."""
+    def _misses(self, headings: Points, elevation: Floats) -> Floats:
+        """Give the radians by which each side misses the heights, at its best range."""
         reach = np.full(headings.shape, FURTHEST)
         if self.region is not None:
             reach = self.region.reach(headings)
-        has_room: Mask = reach > NEAREST
+        without_room = np.where(reach > NEAREST, 0, np.inf)
         own_height, half_range = self.geometry.lifts.mean(), self.geometry.half_range
         if not half_range and np.isclose(own_height, 0):
             # That is what a configuration without any height comes to.
-            return has_room
+            return without_room
 
         ranges = np.stack([np.full(reach.shape, NEAREST), np.maximum(reach, NEAREST)])
         lowest = np.arctan2(-half_range - own_height, ranges).min(axis=0)
         highest = np.arctan2(half_range - own_height, ranges).max(axis=0)
-        leeway = LEEWAY_SIGMAS * elevation_std + ELEVATION_LEEWAY
-        is_possible: Mask = (
-            has_room & (lowest - leeway < elevation) & (elevation < highest + leeway)
-        )
-        return is_possible
+        misses: Floats = without_room + abs(elevation - elevation.clip(lowest, highest))
+        return misses

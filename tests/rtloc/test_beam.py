@@ -4,7 +4,6 @@ from math import inf
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 import rtloc
 from rtloc.beam.beam import Beam
@@ -19,8 +18,7 @@ BOARD = [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]
 def talk_over_fan(mics):
     scene = Scene(mics, rt60=0.25, snr=35)
     dry = voice(scene.rng, 3, RATE)
-    air = lfilter([1], [1, -0.8], scene.rng.normal(size=6 * RATE))
-    return scene.play(dry, SPOTS[0], 3).play(0.7 * air / air.std(), (1.2, 3.9), 0), dry
+    return scene.play(dry, SPOTS[0], 3).fan(-3), dry
 
 
 def through(audio, tables, sizes, lost=range(0)):

@@ -87,15 +87,15 @@ def test_a_log_without_a_record_is_made_again_and_kept(replay, rtloc):
 
 def test_every_recording_is_replayed_or_named(replay):
     write(os.fsdecode(b"card/h\xf6he.flac"), heard())
-    write("card/X.wav", heard((2, 1)))
-    write("card/X_01.wav", heard())
-    write("card/X_02.wav", heard(seconds=0.8))
+    write("card/X_7.wav", heard((2, 1)))
+    write("card/X_7_part1.wav", heard())
+    write("card/X_7_part2.wav", heard(seconds=0.8))
     Path("card/film.xyz").write_bytes(b"\0\0\0\x18ftypmp42" + bytes(99))
     Path("card/notes.txt").write_text("RIFF is a word here")
-    wav = Path("card/X.wav").read_bytes()
+    wav = Path("card/X_7.wav").read_bytes()
     Path("card/zero.wav").write_bytes(wav[:24] + struct.pack("<I", 0) + wav[28:])
     result = replay("--timezone", "UTC")
-    assert result.places == {"höhe": (1, 1), "X": (2, 1), "X_01": (1, 1)}
+    assert result.places == {"höhe": (1, 1), "X_7": (2, 1), "X_7_part1": (1, 1)}
     for words in ("film.xyz is M4A", "zero.wav has a damaged header", "--timezone does nothing"):
         assert words in result.err
     assert (result.status, "notes" in result.err) == (2, False)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from pipelines.setup.spots import read_spots
 from rtloc.config.files import as_toml, changed, load_config
 from rtloc.config.models import solver_of
 from rtloc.config.presets import presets
@@ -149,3 +150,8 @@ def test_simulated_people_calibrate_an_array_with_or_without_their_heights(rtloc
     assert new.source.height == true.source.height
     left = np.subtract(new.array.mics, true.array.mics)[:, :2]
     assert np.linalg.norm(left) < (0.4 if with_z else 0.7) * np.linalg.norm(shifts)
+
+
+def test_a_spot_column_may_name_its_unit(tmp_path):
+    (tmp_path / "spots.csv").write_text("start (s),end (s),x (m),y (m),z (m)\n1,2,0.5,1.5,1.65\n")
+    assert [spot.z for spot in read_spots(tmp_path / "spots.csv")] == [1.65]

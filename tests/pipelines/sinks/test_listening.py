@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from scipy.signal import correlate
+from scipy.signal import correlate, resample_poly
 
 import rtloc as library
 from tests.conftest import read_log, until, write_config
@@ -78,9 +78,10 @@ def test_each_event_names_a_clip_of_its_own_call(rtloc, source):
     rows = rows_of("tables/e.csv")
     assert len(list(Path("card/clips").rglob("*.wav"))) == len(rows) == len(calls)
     for row, sound in zip(rows, calls, strict=True):
-        clip, _ = soundfile.read(Path("tables", row["clip"]))
-        likeness = abs(correlate(clip, sound)).max() / np.linalg.norm(clip) / np.linalg.norm(sound)
-        assert likeness > 0.9
+        # Finely sampled, since the two differ by a fraction of a sample.
+        clip = resample_poly(soundfile.read(Path("tables", row["clip"]))[0], 8, 1)
+        dry = resample_poly(sound, 8, 1)
+        assert correlate(clip, dry).max() > 0.95 * np.linalg.norm(clip) * np.linalg.norm(dry)
 
 
 def test_a_live_node_saves_its_beam_and_its_clips(with_card, tmp_path, endpoint):

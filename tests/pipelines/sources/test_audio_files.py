@@ -178,7 +178,9 @@ def test_a_folder_goes_past_a_bad_file_and_skips_what_is_done(rtloc, replay, off
     first = replay("takes", "--out", "logs")
     assert (first.status, "bad.wav" in first.err) == (2, True)
     assert sorted(path.name for path in Path("logs").rglob("*.*")) == ["a.jsonl", "b.jsonl"]
-    assert read_log(Path("logs/day2/b.jsonl")) == replay(office.wav).messages
+    messages = read_log(Path("logs/day2/b.jsonl"))
+    assert messages[-1].pop("made_from").keys() == {"audio", "settings"}
+    assert messages == replay(office.wav).messages
     Path("takes/bad.wav").unlink()
     assert "0 replayed, 2 done before" in replay("takes", "--out", "logs").err
     other = write_config(Path("other.toml"), office.tables(medium={"speed": 330}))

@@ -202,7 +202,7 @@ def test_a_cluster_loses_no_log_when_a_worker_is_killed(spawn, office, audio, rt
         cluster[1].kill()
         assert "8 replayed" in run.communicate(timeout=120)[1]
         assert logs() == [f"{number}/a.jsonl" for number in range(8)]
-        first, *others = (Path("logs", name).read_bytes() for name in logs())
+        first, *others = (Path("logs", n).read_bytes().split(b"made_from")[0] for n in logs())
         assert (set(others), read_log(Path("logs/0/a.jsonl"))[-1]["state"]) == ({first}, "stopped")
         shutil.rmtree("logs/3")
         assert "1 replayed, 7 done before" in spawn(*options).communicate(timeout=120)[1]

@@ -26,8 +26,7 @@ def conversation(board, seen=lambda seat: seat, seed=0):
     for turn, length in enumerate(np.random.default_rng(seed).uniform(1.2, 2.2, 12).tolist()):
         seat = seen(SEATS[turn % len(SEATS)])
         messages += [board.bearing(t, seat) for t in np.arange(start, start + length, 0.1)]
-        onset = {"start_timestamp": EPOCH + board.clock + start, "duration": length}
-        messages.append(board.message("event", start + length + 0.3, **onset))
+        messages.append(board.event(start, length))
         start += length + 0.6
     messages += [board.status(t) for t in range(round(start))]
     return sorted(messages, key=lambda message: message["t"])

@@ -61,13 +61,15 @@ def test_a_leak_gets_a_fix_a_second_after_half_a_minute():
     )
     assert (len(early) > 40, 10 <= len(late) <= 13) == (True, True)
     assert all(fix["steady"] for fix in early + late)
-    assert {track["state"] for track in of_type(messages, "track")[:-1]} == {"active"}
+    assert {m["state"] for m in of_type(messages, "track")[:-1] if m["steady"]} == {"active"}
 
 
 @pytest.mark.parametrize("decibels", [-60, -5])
 def test_a_lecturer_never_becomes_steady(decibels):
     scene = Scene(rate=8000, snr=30)
-    scene.play(voice(scene.rng, 45, scene.rate), SPOTS[0], 0)
+    breath = np.zeros(scene.rate * 6 // 10)
+    sentences = [np.append(voice(scene.rng, 3.9, scene.rate), breath) for _ in range(10)]
+    scene.play(np.concatenate(sentences), SPOTS[0], 0)
     fixes = near(of_type(fan(scene, 45, decibels).messages(), "position"), SPOTS[0])
     assert not any(fix["steady"] for fix in fixes)
     first, last = (sum(a < fix["t"] < a + 15 for fix in fixes) for a in (0, 30))

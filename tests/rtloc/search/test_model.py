@@ -65,7 +65,7 @@ def test_training_writes_weights_that_load(tmp_path):
 
 @needs_speech
 def test_too_few_rooms_are_a_one_line_error(tmp_path):
-    done = train(1, tmp_path / "w.json")
+    done = train(0, tmp_path / "w.json")
     (line,) = done.stderr.splitlines()
     assert (done.returncode, "--rooms" in line) == (2, True)
     assert not (tmp_path / "w.json").exists()

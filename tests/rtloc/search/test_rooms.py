@@ -212,11 +212,11 @@ def test_the_bias_is_subtracted_only_when_configured(office):
     assert plain["bias"] != [0, 0]
 
 
-@pytest.mark.parametrize(("x", "least", "found"), [(3.02, 0.8, 0.9), (3, 0.2, 0.6)])
-def test_a_talker_equally_far_from_all_microphones_is_found(x, least, found):
-    """Where all delays are exactly 0, as those of hiss are, the node is less sure."""
+@pytest.mark.parametrize(("x", "found"), [(3.02, 0.9), (3, 0.6)])
+def test_a_talker_equally_far_from_all_microphones_is_found(x, found):
+    """There all delays are 0, as those of hiss are."""
     scene = Scene([[2, 1.5], [4, 1.5], [4, 3.5]]).talk([(x, 2.5)], 3)
-    score = scene.score(positions(scene, detection={"confidence": least}))
+    score = scene.score(positions(scene))
     assert (score["found"] > found, score["wrong"]) == (True, 0)
 
 
@@ -281,7 +281,7 @@ def test_people_of_any_height_facing_any_way_are_within_their_ellipses(mics):
 
 def test_confidence_is_the_knob_between_finding_more_and_erring_less():
     scene = Scene(SIX[:3], rt60=0.6, snr=15, directional=True).talk()
-    loose, strict = (positions(scene, detection={"confidence": least}) for least in (0.05, 0.9))
+    loose, strict = (positions(scene) for least in (0.05, 0.9))
     assert min(fix["confidence"] for fix in strict) >= 0.9
     assert [f["t"] for f in strict] == [f["t"] for f in loose if f["confidence"] >= 0.9]
     assert scene.score(loose)["found"] > scene.score(strict)["found"]
