@@ -46,30 +46,21 @@ class Background:
     def split(self, spectra: Spectra, step_powers: Array) -> tuple[Spectra, Spectra | None]:
         """Give every segment's foreground, and the background of those at which it is due."""
         cross = np.empty_like(spectra.cross)
-        removed = np.empty(len(spectra))
-        learned = np.empty(len(spectra))
         pulsing = np.empty(len(spectra))
         is_at_floor = np.empty(len(spectra), bool)
         due = []
         first_step = 0
         for index, steps in enumerate(spectra.steps.tolist()):
-            learned[index] = self._steps / AVERAGED_STEPS
-            removed[index] = self._fitting_multiple(spectra.cross[index], steps)
-            cross[index] = spectra.cross[index] - np.float32(removed[index] * steps) * self._cross
-            if self._floor.holds(step_powers[first_step : first_step + steps]):
+            is_background = self._floor.holds(step_powers[first_step : first_step + steps])
+            multiple = self._fitting_multiple(spectra.cross[index], steps)
+            cross[index] = spectra.cross[index] - np.float32(multiple * steps) * self._cross
+            if is_background:
                 self._learn(spectra.cross[index], steps)
                 due += self._gather(spectra[index : index + 1])
             pulsing[index] = self._floor.pulsing
             is_at_floor[index] = self._floor.is_at_floor
             first_step += steps
-        foreground = replace(
-            spectra,
-            cross=cross,
-            removed=removed,
-            learned=learned,
-            pulsing=pulsing,
-            is_at_floor=is_at_floor,
-        )
+        foreground = replace(spectra, cross=cross, pulsing=pulsing, is_at_floor=is_at_floor)
         return foreground, Spectra.joined(due) if due else None
 
     def rearrange(self, selection: Array) -> None:
@@ -79,7 +70,8 @@ class Background:
 
     def _fitting_multiple(self, cross: Array, steps: int) -> float:
         """Say how many times the usual background a segment holds, by least squares."""
-        weighted = self._cross * self._fit_weights
+        # Where nothing else sounds, equal weights leave the least of it behind.
+        weighted = self._cross if self._floor.is_at_floor else self._cross * self._fit_weights
         energy = np.vdot(weighted, self._cross).real + TINY_ENERGY
         multiple = np.vdot(weighted, cross).real / energy / steps
         return min(max(float(multiple), 0), MOST_REMOVED)
@@ -97,8 +89,7 @@ class Background:
             return []
         merged = _merged(self._waiting)
         self._waiting = []
-        learned, pulsing = np.array([self._steps / AVERAGED_STEPS]), np.array([self._floor.pulsing])
-        return [replace(merged, learned=learned, pulsing=pulsing)]
+        return [replace(merged, pulsing=np.array([self._floor.pulsing]))]
 
 
 def _merged(segments: list[Spectra]) -> Spectra:

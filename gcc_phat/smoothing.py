@@ -45,12 +45,6 @@ class Curves(Rows):
     """The input's mean power in a step, (segments, smoothings)."""
     copies: Array
     """Whether the two channels are the same signal, (segments, pairs)."""
-    removed: Array
-    learned: Array
-    """How many times the usual background was taken out, and how well that was known, from 0 to 1.
-
-    Both are (segments,).
-    """
     pulsing: Array
     """How far the background pulses like music, from 0 to 1, (segments,)."""
     is_at_floor: Array
@@ -130,8 +124,6 @@ class Smoother:
             onset=onset,
             power=power,
             copies=are_copies(spectra.cross),
-            removed=spectra.removed,
-            learned=spectra.learned,
             pulsing=spectra.pulsing,
             is_at_floor=spectra.is_at_floor,
         )

@@ -36,12 +36,8 @@ class Spectra(Rows):
     """Its first sample, and the one after its last."""
     times: Array
     """The sample in the middle of its onsets."""
-    removed: Array
-    """How many times the usual background was taken out of it."""
-    learned: Array
-    """How well that background was known by then, from 0 to 1."""
     pulsing: Array
-    """How far it pulses like music, from 0 to 1."""
+    """How far the background pulses like music, from 0 to 1."""
     is_at_floor: Array
     """Whether it is no louder than a steady background alone."""
 
@@ -77,8 +73,6 @@ class CrossSpectra:
             starts=start + plan.step * firsts,
             ends=start + plan.step * (firsts + steps),
             times=start + plan.hop * _middle_hops(whitened.onset, firsts),
-            removed=np.zeros(len(steps)),
-            learned=np.zeros(len(steps)),
             pulsing=np.zeros(len(steps)),
             is_at_floor=np.zeros(len(steps), bool),
         )

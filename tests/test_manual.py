@@ -25,7 +25,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 NEEDS_MORE = re.compile(
     r"rtloc (live|devices|check --|survey --|survey door|listen|dashboard)|--dashboard|tcp://"
 )
-"""A sound card or its recordings, another process or Ctrl-C. Of these commands, only the flags are checked."""
+"""Sound cards, another process or Ctrl-C. Of these commands, only the flags are checked."""
 OUTPUTS = re.compile(r"(?:--out|--events|--beam|--clips|>) ([\w./]+)")
 
 

@@ -28,10 +28,10 @@ def say(news: str) -> None:
     print(f"{(time.monotonic() - BEGAN) / 60:4.1f} min: {news}", flush=True)
 
 
-def search_rooms(pool: Executor, seed: int, rooms: int) -> list[Searched]:
+def search_rooms(pool: Executor, seed: int, rooms: int, lived_in: float) -> list[Searched]:
     scenes = []
     seeds = [[seed, room] for room in range(rooms)]
-    for number, layers in enumerate(pool.map(search, seeds), start=1):
+    for number, layers in enumerate(pool.map(partial(search, lived_in=lived_in), seeds), start=1):
         scenes += layers
         if number % REPORT_EVERY == 0:
             say(f"searched {number} of {rooms} rooms")
@@ -61,6 +61,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description="Fit the search's model to simulated rooms.")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rooms", type=int, default=4000)
+    parser.add_argument("--lived-in", type=float, default=0.0, help="the share with a fan or music")
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     options = parser.parse_args()
     # Each call of `fit` is meant to be a single pass.
@@ -68,7 +69,9 @@ def main() -> int:
     try:
         require_speech()
         with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-            model = fit_model(pool, search_rooms(pool, options.seed, options.rooms))
+            model = fit_model(
+                pool, search_rooms(pool, options.seed, options.rooms, options.lived_in)
+            )
     except RtlocError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

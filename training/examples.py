@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcc_phat.smoothing import FRESH, SMOOTHINGS
+from gcc_phat.smoothing import SMOOTHINGS
 from rtloc.arrays import Floats, Indices, Mask, as_points, inverse, quadratic_form
 from rtloc.geometry.measurement import Measurement
 from rtloc.search.delays import Peaks, agreement, measurement_of
@@ -21,11 +21,8 @@ from training.fitting import Examples
 from training.searching import Searched
 from training.truth import Truth, direct_limit, is_direct
 
-SAMPLED = 0.35
+SAMPLED = 0.5
 """The ranking is fitted to this share of the proposals. Neighbouring segments say much the same."""
-STRONG, STRONG_REPEATS = 2.5, 6
-"""Peaks whose feature `mean_pair` is above the first are rare, and yet are the claps and calls that
-users notice most. Their examples are repeated, or the networks would fit them badly."""
 AS_GOOD = 0.5
 """A proposal whose mean error is within so many lags of the best one's is as good."""
 WALKER_KEPT, WALKER_OUT_OF = 2, 5
@@ -52,18 +49,8 @@ def ranking_examples(scene: Searched, rng: np.random.Generator) -> Examples:
     best_error = np.where(is_rival, mean_error[:, None], np.inf).min(axis=-1)
     is_best = direct & (mean_error < best_error + AS_GOOD)
 
-    is_drawn = (rng.random(is_best.shape) < SAMPLED) | _is_strong(evidence.features)
-    return _with_strong_repeated(Examples(evidence.features, is_best)[proposals.is_new & is_drawn])
-
-
-def _is_strong(features: Features) -> Mask:
-    is_strong: Mask = features.named("mean_pair")[..., FRESH] > STRONG
-    return is_strong
-
-
-def _with_strong_repeated(examples: Examples) -> Examples:
-    repeats = np.where(_is_strong(examples.features), STRONG_REPEATS, 1)
-    return examples[np.repeat(np.arange(len(examples)), repeats)]
+    sampled = proposals.is_new & (rng.random(is_best.shape) < SAMPLED)
+    return Examples(evidence.features, is_best)[sampled]
 
 
 @dataclass(frozen=True)
@@ -162,8 +149,7 @@ def confidence_examples(scene: Ranked, precision: Network) -> Examples:
     accepted = fixes.outcome <= BEARING
     is_ahead = np.tril(scene.segments[:, None] == scene.segments, k=-1) & accepted
     is_taken = is_ahead @ sources
-    is_new_source = (sources & ~is_taken).any(axis=1)
-    return _with_strong_repeated(Examples(scene.features, is_new_source)[accepted])
+    return Examples(scene.features, (sources & ~is_taken).any(axis=1))[accepted]
 
 
 def _true_points(scene: Ranked) -> Floats:

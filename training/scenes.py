@@ -28,7 +28,6 @@ KINDS = {
     sounds.call: 0.08,
     sounds.tone: 0.04,
 }
-LIVED_IN = 0.42
 AMBIENCES: dict[ambience.Ambience, float] = {
     ambience.fan: 0.32,
     ambience.ventilation: 0.08,
@@ -37,7 +36,7 @@ AMBIENCES: dict[ambience.Ambience, float] = {
     ambience.rattle: 0.06,
     ambience.music: 0.4,
 }
-"""So many scenes have something that always sounds, and these are its kinds."""
+"""The kinds of what always sounds, and their shares."""
 AUDIBLE = 0.02
 """A source sounds while its power is above this share of its mean."""
 
@@ -99,11 +98,12 @@ class _Stage:
         self.sources.append(Source(emitter, loud_times, is_ambience))
 
 
-def render(seed: list[int]) -> Scene:
+def render(seed: list[int], lived_in: float = 0.0) -> Scene:
+    """`lived_in` is the share of scenes in which something always sounds."""
     rng = np.random.default_rng(seed)
     site, rate = Site.draw(rng), pick(rng, RATES)
     stage = _Stage(rng, site, rate)
-    if happens(rng, LIVED_IN):
+    if happens(rng, lived_in):
         _play_voices(rng, stage, latest_start=4.5)
         _play_ambience(rng, stage)
     else:

@@ -61,9 +61,9 @@ class Searched:
     has_shifted_peaks: bool
 
 
-def search(seed: list[int]) -> list[Searched]:
+def search(seed: list[int], lived_in: float = 0.0) -> list[Searched]:
     """Render one scene, and search its foreground and its background, where those are audible."""
-    scene = render(seed)
+    scene = render(seed, lived_in)
     config = config_of(scene.tables)
     layout = Layout.of(config, node_solver_of(config), scene.rate)
     grid = Grid.of(layout)
@@ -72,7 +72,7 @@ def search(seed: list[int]) -> list[Searched]:
         for is_background, curves in ((False, layers.foreground), (True, layers.background)):
             heard = None if curves is None else audible(curves, layout)
             if heard:
-                found[is_background].append(_segments(heard, layout, grid, is_background))
+                found[is_background].append(_segments(heard, layout, grid))
 
     searched = []
     for parts in found.values():
@@ -105,9 +105,9 @@ def _lively_share(scene: Scene, second: int) -> float:
     return LIVELY_SHARES["turns" if takes_turns else "still"]
 
 
-def _segments(curves: Curves, layout: Layout, grid: Grid, is_background: bool) -> Segments:
+def _segments(curves: Curves, layout: Layout, grid: Grid) -> Segments:
     proposals = propose(curves.z, layout, grid)
-    evidence = weigh(curves, proposals, layout, grid, is_background=is_background)
+    evidence = weigh(curves, proposals, layout, grid)
     peaks = read_peaks(curves.z, proposals.lags[:, None]).map(lambda field: field.swapaxes(1, 2))
     return Segments(
         times=curves.times,

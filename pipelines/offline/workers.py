@@ -102,7 +102,7 @@ class Cluster:
                 '--scheduler needs Dask; run `pip install "dask[distributed]"`'
             ) from None
         # It would print tracebacks of what `require_alive` says in a line.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+        logging.getLogger("distributed").handlers = [logging.NullHandler()]
         try:
             self._client = Client(address, timeout=CONNECTING_SECONDS, set_as_default=False)
         except (OSError, ValueError):

@@ -75,6 +75,17 @@ class ImpulseFinder:
         self._filter = butter(2, max(lowest, 1), "highpass", fs=rate, output="sos")
         self._begin_at(0)
 
+    def _begin_at(self, sample: int) -> None:
+        mics = len(self._channels)
+        self._start = sample
+        self._audio: Floats = np.zeros((mics, 0))
+        self._is_clipped: Mask = np.zeros((mics, 0), bool)
+        self._filter_state: Floats = np.zeros((len(self._filter), mics, 2))
+        self._past_power = np.zeros((mics, 1))
+        self._examined: int = sample
+        self._beginnings: list[int] = []
+        self._deaf_until = sample + round(PAST * self._rate)
+
     def push(self, block: Block) -> list[Impulse]:
         """Give the impulses that are over by the end of this block."""
         if block.start != self._start + self._audio.shape[1]:
@@ -93,17 +104,6 @@ class ImpulseFinder:
         impulses = [self._measured(sample - self._start) for sample in whole]
         self._forget_before(min([*self._beginnings, self._examined]) - self._before)
         return [impulse for impulse in impulses if impulse is not None]
-
-    def _begin_at(self, sample: int) -> None:
-        mics = len(self._channels)
-        self._start = sample
-        self._audio: Floats = np.zeros((mics, 0))
-        self._is_clipped: Mask = np.zeros((mics, 0), bool)
-        self._filter_state: Floats = np.zeros((len(self._filter), mics, 2))
-        self._past_power = np.zeros((mics, 1))
-        self._examined: int = sample
-        self._beginnings: list[int] = []
-        self._deaf_until = sample + round(PAST * self._rate)
 
     def _forget_before(self, sample: int) -> None:
         surplus = max(sample - self._start, 0)

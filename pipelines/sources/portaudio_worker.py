@@ -13,13 +13,10 @@ import struct
 import sys
 import threading
 import time
-from collections import deque
 from contextlib import suppress
 from math import ceil
 from queue import Empty, SimpleQueue
 from typing import Any
-
-import numpy as np
 
 PACKET = struct.Struct("<qd?I")
 """First frame, monotonic time of arrival, overflow flag, and the bytes of float32 that follow."""
@@ -27,10 +24,6 @@ HOP_SECONDS, HOPS = 0.002, 16
 """The node works in steps of so many hops, and cannot use less audio."""
 BLOCKS = 4
 """Callbacks for each step. A sound server holds audio back for about as long as one of them."""
-GATHERED_STEPS = 3
-"""While a sound goes on, the node searches only every so many steps, and need not wake sooner."""
-SUDDEN, COMPARED_STEPS, HURRIED_STEPS = 2.0, 3, 2
-"""A step whose peak is so many times that of the last few is an onset. It and the next hurry."""
 LONGEST_PACKET_STEPS = 4
 """Longer callbacks would save little more, and would blur the check of the card's clock."""
 QUEUE_SECONDS = 1.0
@@ -95,26 +88,19 @@ def _accepts(sounddevice: Any, device: int, channels: int, rate: float) -> bool:
 class Gatherer:
     """Makes packets of a stream's callbacks, and queues several at a time.
 
-    Waking the node costs more than its work on a step of silence. With a `latency`, in seconds, it
-    always gathers for that long. Without one it gathers briefly, and not at all at an onset.
+    Waking costs more than the work on a step. So it gathers for `latency` seconds.
     """
 
     def __init__(self, rate: float, latency: float | None) -> None:
         step = HOPS * max(round(HOP_SECONDS * rate), 4)
-        steps = GATHERED_STEPS if latency is None else max(int(latency * rate / step), 1)
-        self._hurries = latency is None
-        if self._hurries or steps == 1:
-            self.block_frames, self._blocks_in_packet = step // BLOCKS, BLOCKS
-            self._packets_at_once = steps
-        else:
-            self._packets_at_once = ceil(steps / LONGEST_PACKET_STEPS)
-            self.block_frames, self._blocks_in_packet = steps * step // self._packets_at_once, 1
+        steps = max(int((latency or 0) * rate / step), 1)
+        self._packets_at_once = ceil(steps / LONGEST_PACKET_STEPS)
+        self._blocks_in_packet = BLOCKS if steps == 1 else 1
+        self.block_frames = steps * step // (self._packets_at_once * self._blocks_in_packet)
         self.queue: SimpleQueue[bytes] = SimpleQueue()
         self._most_queued = ceil(QUEUE_SECONDS * rate / (steps * step))
         self._blocks: list[bytes] = []
         self._packets: list[bytes] = []
-        self._peaks = deque([0.0], maxlen=COMPARED_STEPS)
-        self._hurried = 0
         self._frames = 0
         self._has_overflowed = False
 
@@ -129,17 +115,8 @@ class Gatherer:
         self._frames += self._blocks_in_packet * self.block_frames
         self._blocks.clear()
         self._has_overflowed = False
-        if self._is_urgent(samples) or len(self._packets) >= self._packets_at_once:
+        if len(self._packets) >= self._packets_at_once:
             self._queue_packets()
-
-    def _is_urgent(self, samples: bytes) -> bool:
-        if not self._hurries:
-            return False
-        peak = float(np.frombuffer(samples, np.float32).max())
-        is_onset = peak > SUDDEN * max(self._peaks)
-        self._peaks.append(peak)
-        self._hurried = HURRIED_STEPS if is_onset else max(self._hurried - 1, 0)
-        return self._hurried > 0
 
     def _queue_packets(self) -> None:
         with suppress(Empty):

@@ -17,6 +17,8 @@ class Bursts:
         self.count = 0
         self._peak = 0.0
         """The power of the sound that is going on, or 0."""
+        self._rises = 0
+        """How often it has risen anew, as talk does with its syllables."""
         self._steps = 0
 
     def hear(self, curves: Curves) -> None:
@@ -24,10 +26,11 @@ class Bursts:
         for power, onset, steps in segments:
             self._steps += steps
             if self._steps > LONGEST_STEPS:
-                self._peak = 0
+                self._peak = self._rises = 0
             if FALL * power[FRESH] < self._peak:
-                self.count += 1
-                self._peak = 0
+                self.count += self._rises
+                self._peak = self._rises = 0
             elif power[FRESH] > RISE * power[LONG] and onset[FRESH] > SUDDEN:
                 self._peak = max(self._peak, power[FRESH])
+                self._rises += 1
                 self._steps = 0

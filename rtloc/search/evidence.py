@@ -55,9 +55,7 @@ class Evidence(Rows):
     """Its z-score over all pairs, in the newest segment alone."""
 
 
-def weigh(
-    curves: Curves, proposals: Proposals, layout: Layout, grid: Grid, *, is_background: bool
-) -> Evidence:
+def weigh(curves: Curves, proposals: Proposals, layout: Layout, grid: Grid) -> Evidence:
     """Gather the features that the ranking network takes."""
     # Both are (segments, proposals, smoothings, ...), with pairs and with microphones last.
     z = z_at(curves.z, proposals.lags[:, None]).swapaxes(1, 2)
@@ -73,7 +71,6 @@ def weigh(
         **_place(cells),
         **_array(layout, grid),
         **_sound(curves),
-        "is_background": is_background,
     }
     support = z[:, :, FRESH].sum(axis=-1) / len(layout.pairs) ** 0.5
     # Where no hub hears it, no pair joins the microphones that do, and it has no delays.
@@ -163,14 +160,11 @@ def _array(layout: Layout, grid: Grid) -> Named:
 
 
 def _sound(curves: Curves) -> Named:
-    """Say how suddenly the sound rose, how loud it is against its past, and what lay under it."""
+    """Say how suddenly the sound rose, and how loud it is against its past."""
     level = curves.power[:, FRESH, None] / curves.power[:, SHORT:]
     return {
         "onset": np.log(curves.onset + LEAST_ONSET)[:, None],
         "level": np.log(level.clip(*LEVELS))[:, None],
-        "steps": np.log(curves.steps)[:, None],
-        "background_removed": curves.removed[:, None],
-        "background_learned": np.sqrt(curves.learned)[:, None],
     }
 
 

@@ -1,5 +1,6 @@
 """Curves, proposals, evidence, confidence, delays: the search, from left to right."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,10 +23,13 @@ from rtloc.search.layout import Layout
 from rtloc.search.model import Model
 from rtloc.search.proposals import propose
 
+STILL_THERE = 4.0
+"""The background's segments are long, so a source that still sounds has this z-score in the newest
+alone. One that has stopped lingers in the smoothings."""
 MUSIC_DOUBT, MUSIC_DOUBT_OF_BOARD = 1.8, 2.5
 """Music changes with every note, so taking it out leaves a rest that pulls on a voice's peaks, most
-of all on a board, where they overlap. The network cannot tell music from a fan, and loses so much
-of its log-odds for that."""
+of all on a board, where they overlap. The network knows nothing of that, and loses so much of
+its log-odds for it."""
 
 
 class Search:
@@ -81,7 +85,11 @@ class _LayerSearch:
             return Findings()
 
         proposals = propose(curves.z, layout, self._grid)
-        evidence = weigh(curves, proposals, layout, self._grid, is_background=self._is_background)
+        evidence = weigh(curves, proposals, layout, self._grid)
+        if self._is_background:
+            evidence = replace(
+                evidence, support=evidence.support * (evidence.support > STILL_THERE)
+            )
         logits = self._model.ranking(evidence.features)[..., 0]
         hypotheses = choose_hypotheses(proposals, evidence, logits, self.history, curves.times)
         placed, findings = self._believed(curves, hypotheses)

@@ -202,3 +202,19 @@ def test_without_portaudio_only_live_capture_fails(spawn, office, tmp_path, endp
     node = spawn("live", "-c", "paper", "--publish", endpoint, env=env)
     assert "apt install libportaudio2" in node.communicate(timeout=30)[1]
     assert spawn("replay", office.wav, "-c", office.config, env=env).wait(30) == 0
+
+
+def test_a_node_that_is_late_by_design_says_so_and_is_not_frozen(
+    spawn, mic, scene, tmp_path, endpoint
+):
+    capture = {"sample_rate": scene.rate, "device": "VIRTUAL", "latency": 0.9}
+    config = write_config(tmp_path / "late.toml", scene.tables(capture=capture))
+    options = ("--duration", 4, "--out", "o.jsonl", "--publish", endpoint)
+    assert spawn("live", "-c", config, *options, env=mic.env).wait() == 0
+    messages = read_log(tmp_path / "o.jsonl")
+    statuses = of_type(messages, "status")
+    assert {(status["state"], status["capture_latency"]) for status in statuses[:-1]} == {
+        ("running", 0.9)
+    }
+    assert statuses[-1]["dropped_samples"] < scene.rate
+    assert scene.score(of_type(messages, "position"))["median"] < 0.01

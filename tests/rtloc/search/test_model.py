@@ -51,7 +51,17 @@ def test_the_weights_are_calibrated_for_the_features_as_they_are_computed_now():
 
 
 def train(rooms, out):
-    command = [sys.executable, "-m", "training", "--rooms", str(rooms), "--out", out]
+    command = [
+        sys.executable,
+        "-m",
+        "training",
+        "--lived-in",
+        "0.4",
+        "--rooms",
+        str(rooms),
+        "--out",
+        out,
+    ]
     return subprocess.run(command, capture_output=True, text=True)
 
 

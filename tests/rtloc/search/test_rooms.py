@@ -83,7 +83,8 @@ def test_noise_that_was_always_there_is_found():
     scene = Scene()
     scene.play(scene.rng.normal(size=5 * scene.rate), SPOTS[0], 0)
     score = scene.score(positions(scene))
-    assert (score["found"], score["wrong"]) == (1, 0)
+    # A quarter of a second may pass while it goes over into the background.
+    assert (score["found"] >= 0.95, score["wrong"]) == (True, 0)
 
 
 @pytest.mark.parametrize("kind", ["silence", "own noise", "hum", "shared hiss", "switched on"])
@@ -281,7 +282,7 @@ def test_people_of_any_height_facing_any_way_are_within_their_ellipses(mics):
 
 def test_confidence_is_the_knob_between_finding_more_and_erring_less():
     scene = Scene(SIX[:3], rt60=0.6, snr=15, directional=True).talk()
-    loose, strict = (positions(scene) for least in (0.05, 0.9))
+    loose, strict = (positions(scene, detection={"confidence": least}) for least in (0.05, 0.9))
     assert min(fix["confidence"] for fix in strict) >= 0.9
     assert [f["t"] for f in strict] == [f["t"] for f in loose if f["confidence"] >= 0.9]
     assert scene.score(loose)["found"] > scene.score(strict)["found"]
