@@ -16,7 +16,7 @@ from pipelines.sinks.ownership import is_work_of, replacing
 from pipelines.sinks.recorder import Recorder
 from rtloc.beam.beam import Beam
 from rtloc.config.schema import Config
-from rtloc.errors import InputError
+from rtloc.errors import InputError, RtlocError
 from rtloc.intake.block import Block
 from rtloc.messages.types import Fields
 from rtloc.node import Node
@@ -61,7 +61,8 @@ class BeamRequest:
             self.path.unlink()
         recorder = Recorder(self.path)
         stack.enter_context(replacing(self.path, command))
-        return stack.enter_context(closing(recorder)).write
+        stack.enter_context(closing(recorder))
+        return recorder.write if command == "live" else partial(_record, recorder, self.path)
 
     def live_writer(
         self, rate: float, stack: ExitStack, on_closed_pipe: Callable[[], None] | None
@@ -98,6 +99,13 @@ class BeamStage:
                 Block(sound[:, None], rate, self._written, self._epoch + self._written / rate)
             )
             self._written += len(sound)
+
+
+def _record(recorder: Recorder, path: Path, block: Block) -> None:
+    """A replay can be run again, so it fails where a live node would go on."""
+    recorder.write(block)
+    if recorder.has_failed:
+        raise RtlocError(f"{path} is incomplete; make room on the disk and run it again")
 
 
 def _write_samples(descriptor: int, block: Block) -> None:

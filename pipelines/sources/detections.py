@@ -1,5 +1,6 @@
 """Reads the tables of Raven, BirdNET and Kaleidoscope, and Audacity's labels."""
 
+import csv
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
@@ -55,6 +56,12 @@ def read_detections(path: Path) -> list[Detection]:
             detections.append(_detection(row, table.titles, labels))
         except ValueError as error:
             raise InputError(f"{path}, line {row.line}: {error}") from None
+    files = {found.file for found in detections}
+    if len(files) > 1 and "selection" in table.titles and FILE_OFFSET not in table.titles:
+        raise InputError(
+            f"{path} counts its times through several files; in Raven, add the measurement "
+            "File Offset and save it again"
+        )
     return _once_each([found for found in detections if found.mark.label != NO_CALL])
 
 
@@ -111,10 +118,16 @@ def _once_each(detections: list[Detection]) -> list[Detection]:
 
 def _is_label(line: str) -> bool:
     try:
-        _numbers(line.split("\t")[:2])
+        _numbers(_cells(line))
     except ValueError:
         return False
     return True
+
+
+def _cells(line: str) -> list[str]:
+    """Audacity quotes nothing, but a spreadsheet that saved its labels may have quoted all."""
+    is_quoted = line.startswith('"')
+    return next(csv.reader([line], delimiter="\t")) if is_quoted else line.split("\t")
 
 
 def _numbers(cells: list[str]) -> tuple[float, float]:
@@ -126,10 +139,10 @@ def _numbers(cells: list[str]) -> tuple[float, float]:
 
 
 def _labels(path: Path, lines: list[tuple[int, str]]) -> list[Detection]:
-    """Read Audacity's labels, which have no header and no quoting."""
+    """Read Audacity's labels, which have no header."""
     marks: list[Mark] = []
     for number, line in lines:
-        cells = line.split("\t")
+        cells = _cells(line)
         try:
             if cells[0].strip() == AUDACITY_BAND and marks:
                 last = marks.pop()

@@ -26,6 +26,7 @@ TABLES = {
     "1\tSpectrogram 1\t2\t1.5\t2\t0\t900\t500\ttotal\n": Mark(1.5, 2, None, 900, "total", 1),
     f"{RAVEN}\tCommon Name\n1\tSpectrogram 1\t1\t0\t3\t150\t12000\tnocall\n": None,
     '1,5\t2,0\t"owl, far\r\n\\\t-1.000000\t900.5\r\n': Mark(1.5, 2, None, 900.5, '"owl, far'),
+    '"1"\t"2"\t"saved ""again"""\n': Mark(1, 2, label='saved "again"'),
     "4.25\t4.25\t\n": Mark(4.25, 4.25),
     "0.0\t3.0\tStrix aluco, Tawny Owl\t0.91\n": Mark(0, 3, label="Strix aluco, Tawny Owl"),
     f"{BIRDNET}3.0,6.0,Strix aluco,Tawny Owl,0.9,C:\\a.wav\n": Mark(3, 6, label="Tawny Owl"),
@@ -46,6 +47,13 @@ def test_a_table_is_read_as_its_program_writes_it(tmp_path, text, encoding):
 def test_a_bad_row_is_named(tmp_path, text):
     (tmp_path / "t.txt").write_text(text)
     with pytest.raises(InputError, match="line 2"):
+        read_detections(tmp_path / "t.txt")
+
+
+def test_times_that_run_through_several_files_are_not_taken_for_each_files_own(tmp_path):
+    rows = "".join(f"{n}\tWaveform 1\t1\t{60 * n}\t{60 * n + 1}\t0\t0\t{n}.wav\n" for n in (1, 2))
+    (tmp_path / "t.txt").write_text(f"{RAVEN}\tBegin File\n{rows}")
+    with pytest.raises(InputError, match="File Offset"):
         read_detections(tmp_path / "t.txt")
 
 
