@@ -23,7 +23,7 @@ from tests.rooms import SPOTS, TRIANGLE, Scene
 from tests.virtual_mic import NAME, VirtualMic
 
 ROOT, LAST_RELEASE = Path(__file__).parents[1], "df056fc"
-WARMING, MEASURED = 5, 15
+WARMING, MEASURED = 4, 12
 """Seconds of each live run."""
 BOARD = [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]
 
@@ -67,14 +67,14 @@ def live(runs, audio, rate):
 
 
 def replay(trees, scene, config, repeats):
-    """The best of three, start-up included."""
+    """The better of two, start-up included."""
     wav, costs = config.with_suffix(".wav"), []
     soundfile.write(wav, audio := np.tile(scene.audio, (repeats, 1)), scene.rate, "PCM_16")
-    for tree in trees * 3:
+    for tree in trees * 2:
         _, status, usage = os.wait4(start(tree, "replay", wav, "-c", config).pid, 0)
         assert status == 0
         costs.append(usage.ru_utime + usage.ru_stime)
-    return np.reshape(costs, (3, -1)).min(0) * scene.rate / len(audio)
+    return np.reshape(costs, (2, -1)).min(0) * scene.rate / len(audio)
 
 
 def main(commit=LAST_RELEASE):
