@@ -91,6 +91,14 @@ def _serve_parent() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
+def _silence_dask() -> None:
+    """Its loggers would print tracebacks of what `Cluster.require_alive` says in a line."""
+    packages = ("distributed", "tornado", "asyncio", "concurrent")
+    for name in [*packages, *logging.root.manager.loggerDict]:
+        if name.partition(".")[0] in packages:
+            logging.getLogger(name).handlers = [logging.NullHandler()]
+
+
 class Cluster:
     """Dask gives the task of a worker that dies to another."""
 
@@ -101,8 +109,7 @@ class Cluster:
             raise RtlocError(
                 '--scheduler needs Dask; run `pip install "dask[distributed]"`'
             ) from None
-        # It would print tracebacks of what `require_alive` says in a line.
-        logging.getLogger("distributed").handlers = [logging.NullHandler()]
+        _silence_dask()
         try:
             self._client = Client(address, timeout=CONNECTING_SECONDS, set_as_default=False)
         except (OSError, ValueError):

@@ -246,4 +246,4 @@ def test_a_cluster_without_workers_is_named_and_so_is_its_loss(spawn, tmp_path):
         command = spawn("replay", "card", "-c", "paper", "--scheduler", cluster.scheduler_address)
         assert "has no workers" in command.stderr.readline()
     said = command.stderr.read()
-    assert (command.wait(), "is gone" in said, "Traceback" in said) == (1, True, False)
+    assert (command.wait(), "is gone" in said, "Traceback" in said) == (1, True, False), said
