@@ -27,7 +27,7 @@ AS_GOOD = 0.5
 """A proposal whose mean error is within so many lags of the best one's is as good."""
 WALKER_KEPT, WALKER_OUT_OF = 2, 5
 """Of a walker's segments only so many are kept. It is searched step by step, and would dominate."""
-ERRORS = (1e-3, 1e3)
+ERRORS = (1e-3, 10.0)
 """The limits of an arrival's error, in lags. The lower one is the renderer's own error."""
 
 NEAR_METRES, NEAR_LAGS, NEAR_APERTURES, NEAR_DEGREES = 0.25, 12, 0.01, 15.0
