@@ -14,8 +14,8 @@ from pipelines.sinks.background import Background
 from pipelines.sinks.beam import BeamRequest, BeamStage
 from pipelines.sinks.clips import LIVE_BACKLOG, ClipFile, ClipFolder, ClipStage
 from pipelines.sinks.outputs import make_folder, require_folder
-from pipelines.sources.live import LiveSource
-from pipelines.sources.raw import RawSource
+from pipelines.sources.capture.live import LiveSource
+from pipelines.sources.capture.raw import RawSource
 from pipelines.sources.recording import Recording
 from rtloc.config.schema import Config
 from rtloc.errors import InputError

@@ -10,7 +10,7 @@ from typing import Protocol, TypeAlias
 from pipelines.sinks.background import Background
 from pipelines.sinks.logs import Sink
 from pipelines.sinks.recorder import Recorder
-from pipelines.sources.packets import NoAudio
+from pipelines.sources.capture.packets import NoAudio
 from rtloc.config.schema import Config
 from rtloc.intake.block import Block
 from rtloc.marks.marks import Mark

@@ -31,7 +31,7 @@ def _numbers(text: str, option: str, form: str) -> list[float]:
 
 def devices() -> None:
     """List the capture devices."""
-    from pipelines.sources.device import list_devices
+    from pipelines.sources.capture.device import list_devices
 
     found = list_devices()
     for device in found:
@@ -68,7 +68,7 @@ def check(
     with stoppable() as stop, ExitStack() as stack:
         from pipelines.runner import limited
         from pipelines.setup.check import LIVE_SECONDS, Checkup
-        from pipelines.sources.live import LiveSource
+        from pipelines.sources.capture.live import LiveSource
         from pipelines.sources.recording import Recording
         from rtloc.config.files import load_config
 

@@ -81,7 +81,7 @@ def _from_files(files: list[Path], guess: Config) -> Survey:
 
 def _live(guess: Config, device: str | None, record: Path | None, duration: float | None) -> Survey:
     from pipelines.runner import limited, recorded
-    from pipelines.sources.live import LiveSource
+    from pipelines.sources.capture.live import LiveSource
     from pipelines.survey.array import FIT_STEPS, survey_array
     from pipelines.survey.listening import Guide
 

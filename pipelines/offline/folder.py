@@ -16,9 +16,9 @@ from pipelines.offline.workers import Workers
 from pipelines.sinks.clips import ClipFolder
 from pipelines.sinks.outputs import readable
 from pipelines.sinks.ownership import has_content, move_aside, replacing
-from pipelines.sources.cards import takes_below
+from pipelines.sources.folders.cards import takes_below
+from pipelines.sources.folders.takes import Take
 from pipelines.sources.marking import marks_of_takes
-from pipelines.sources.takes import Take
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
 from rtloc.messages.types import Fields

@@ -13,8 +13,8 @@ from pipelines.offline.provenance import Provenance
 from pipelines.runner import Stage, node_for, run
 from pipelines.sinks.clips import ClipFolder, ClipStage
 from pipelines.sinks.logs import LogFile
+from pipelines.sources.folders.takes import Take
 from pipelines.sources.recording import Recording
-from pipelines.sources.takes import Take
 from rtloc.config.schema import Config
 from rtloc.marks.marks import Mark
 

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass
 from hashlib import sha256
 from pathlib import Path
 
+from pipelines.sources.folders.takes import Take
 from pipelines.sources.gaps import gaps_path
-from pipelines.sources.takes import Take
 from rtloc.intake.block import Block
 from rtloc.messages.types import Fields
 

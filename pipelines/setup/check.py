@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from threading import Event
 
 from pipelines.setup.taps import TapTest
-from pipelines.sources.packets import NoAudio
+from pipelines.sources.capture.packets import NoAudio
 from rtloc.config.schema import Config
 from rtloc.intake.block import Block
 from rtloc.messages.types import Fields

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path, PurePath
 
 from pipelines.sources.detections import Detection, read_detections
-from pipelines.sources.files import File
-from pipelines.sources.takes import Take
+from pipelines.sources.folders.files import File
+from pipelines.sources.folders.takes import Take
 from rtloc.errors import InputError
 from rtloc.marks.marks import Mark
 

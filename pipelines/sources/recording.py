@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from pipelines.sources.audio_file import AudioFile
-from pipelines.sources.files import Part, offsets_of, pause_between
+from pipelines.sources.folders.files import Part, offsets_of, pause_between
+from pipelines.sources.folders.takes import Take, take_of
 from pipelines.sources.gaps import read_gaps
-from pipelines.sources.takes import Take, take_of
 from rtloc.arrays import Floats
 from rtloc.config.schema import Config
 from rtloc.errors import InputError

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from pipelines.setup.impulses import Impulse, ImpulseFinder
-from pipelines.sources.packets import NoAudio
+from pipelines.sources.capture.packets import NoAudio
 from pipelines.sources.recording import Recording
 from pipelines.survey.array import Survey, channels_in_words, survey_array
 from pipelines.survey.geometry import OWN_UNKNOWNS

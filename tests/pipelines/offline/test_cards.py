@@ -13,8 +13,8 @@ import pytest
 import soundfile
 
 from pipelines.sinks.events import EventFile
-from pipelines.sources.cards import takes_below
-from pipelines.sources.files import File, pause_between
+from pipelines.sources.folders.cards import takes_below
+from pipelines.sources.folders.files import File, pause_between
 from pipelines.sources.start_times import start_of
 from rtloc.config.files import config_of
 from tests.conftest import read_log, until, write_config

@@ -7,9 +7,9 @@ import threading
 import time
 from typing import Any, NamedTuple
 
-from pipelines.sources import portaudio_worker
-from pipelines.sources.pipes import reader_of
-from pipelines.sources.portaudio_worker import PACKET
+from pipelines.sources.capture import portaudio_worker
+from pipelines.sources.capture.pipes import reader_of
+from pipelines.sources.capture.portaudio_worker import PACKET
 from rtloc.errors import InputError, RtlocError
 
 LISTING_SECONDS = 10.0

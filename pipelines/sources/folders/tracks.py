@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
-from pipelines.sources.files import File, Part, channels_of, names_of, pause_between
+from pipelines.sources.folders.files import File, Part, channels_of, names_of, pause_between
 
 TRACK = re.compile(r"[ _.-]?(?<![a-z])(?:tr|trk|track|ch|chan|channel|mic|input)[ _-]?(\d+)", re.I)
 LAST_NUMBER = re.compile(r"[ _.-]?(\d+)$")

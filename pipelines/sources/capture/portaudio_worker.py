@@ -18,6 +18,8 @@ from math import ceil
 from queue import Empty, SimpleQueue
 from typing import Any
 
+import numpy as np
+
 PACKET = struct.Struct("<qd?I")
 """First frame, monotonic time of arrival, overflow flag, and the bytes of float32 that follow."""
 HOP_SECONDS, HOPS = 0.002, 16
@@ -26,8 +28,14 @@ BLOCKS = 4
 """Callbacks for each step. A sound server holds audio back for about as long as one of them."""
 LONGEST_PACKET_STEPS = 4
 """Longer callbacks would save little more, and would blur the check of the card's clock."""
+SOUNDING_STEPS, QUIET_STEPS, QUIET_AFTER_STEPS = 3, 6, 60
+"""The node is woken after the first of these numbers of steps, which is its longest segment. Once
+no sound has begun for the third, it sleeps for the second."""
+SUDDEN, FADE = 3.0, 0.8
+"""A sound begins with a peak of so many times the recent ones, of which that share is left after
+each step. The node ends its segments by the same rule."""
 QUEUE_SECONDS = 1.0
-"""Beyond it the oldest audio is dropped, and the count of frames shows the hole."""
+"""At least so much may wait. Older audio is dropped, and the count of frames shows the hole."""
 USUAL_RATES = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000)
 PREFERRED_RATE = 48000
 HOST_APIS = ("MME", "DirectSound", "WDM-KS", "WASAPI")
@@ -85,15 +93,41 @@ def _accepts(sounddevice: Any, device: int, channels: int, rate: float) -> bool:
     return True
 
 
+class OnsetAlarm:
+    """Wakes the node at once when a sound begins, and otherwise now and then."""
+
+    def __init__(self, channels: int) -> None:
+        self._channels = channels
+        self._recent_peak = 0.0
+        self._steps_since_onset = 0
+
+    def __call__(self, samples: bytes, waiting: int) -> bool:
+        """Take a step of float32, the last of so many that wait, and tell whether they are due."""
+        values = np.frombuffer(samples, np.float32)
+        # Differences keep an offset or a rumble from hiding the onset.
+        peak = float(abs(values[self._channels :] - values[: -self._channels]).max())
+        is_sudden = peak > SUDDEN * self._recent_peak
+        self._recent_peak = max(peak, FADE * self._recent_peak)
+        self._steps_since_onset = 0 if is_sudden else self._steps_since_onset + 1
+
+        # A sound that begins late in a step reaches some microphones only in the next.
+        if self._steps_since_onset <= 1:
+            return True
+        is_quiet = self._steps_since_onset > QUIET_AFTER_STEPS
+        return waiting >= (QUIET_STEPS if is_quiet else SOUNDING_STEPS)
+
+
 class Gatherer:
     """Makes packets of a stream's callbacks, and queues several at a time.
 
-    Waking costs more than the work on a step. So it gathers for `latency` seconds.
+    Waking the node costs more than its work on a step. So this gathers for `latency` seconds, or
+    without one, until an `OnsetAlarm` goes off.
     """
 
-    def __init__(self, rate: float, latency: float | None) -> None:
+    def __init__(self, rate: float, channels: int, latency: float | None) -> None:
         step = HOPS * max(round(HOP_SECONDS * rate), 4)
         steps = max(int((latency or 0) * rate / step), 1)
+        self._alarm = OnsetAlarm(channels) if latency is None else None
         self._packets_at_once = ceil(steps / LONGEST_PACKET_STEPS)
         self._blocks_in_packet = BLOCKS if steps == 1 else 1
         self.block_frames = steps * step // (self._packets_at_once * self._blocks_in_packet)
@@ -115,8 +149,13 @@ class Gatherer:
         self._frames += self._blocks_in_packet * self.block_frames
         self._blocks.clear()
         self._has_overflowed = False
-        if len(self._packets) >= self._packets_at_once:
+        if self._is_due(samples):
             self._queue_packets()
+
+    def _is_due(self, samples: bytes) -> bool:
+        if self._alarm is None:
+            return len(self._packets) >= self._packets_at_once
+        return self._alarm(samples, waiting=len(self._packets))
 
     def _queue_packets(self) -> None:
         with suppress(Empty):
@@ -141,7 +180,7 @@ def _capture(
         rates = [r for r in USUAL_RATES if _accepts(sounddevice, index, channels, r)]
         return _say(fault="rate" if rates else "busy", device=device, rates=rates)
 
-    gatherer = Gatherer(rate, latency)
+    gatherer = Gatherer(rate, channels, latency)
     stream = sounddevice.RawInputStream(
         device=index,
         channels=channels,

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipelines.sources.files import File
+from pipelines.sources.folders.files import File
+from pipelines.sources.folders.loggers import are_loggers, logger_takes
+from pipelines.sources.folders.takes import Takes, takes_in
 from pipelines.sources.formats import is_recording
-from pipelines.sources.loggers import are_loggers, logger_takes
-from pipelines.sources.takes import Takes, takes_in
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from pipelines.sources.pipes import selecting, threaded
+from pipelines.sources.capture.pipes import selecting, threaded
 
 
 @pytest.mark.parametrize("reader_of", [selecting, threaded])

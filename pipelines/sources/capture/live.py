@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from threading import Event
 from typing import Any
 
-from pipelines.sources.device import Device, error_of
-from pipelines.sources.packets import SAMPLE_BYTES, Joiner, NoAudio
-from pipelines.sources.portaudio_worker import PREFERRED_RATE
-from pipelines.sources.timeline import Timeline
+from pipelines.sources.capture.device import Device, error_of
+from pipelines.sources.capture.packets import SAMPLE_BYTES, Joiner, NoAudio
+from pipelines.sources.capture.portaudio_worker import PREFERRED_RATE
+from pipelines.sources.capture.timeline import Timeline
 from rtloc.config.schema import Config
 from rtloc.intake.block import Block
 

@@ -10,12 +10,12 @@ from threading import Event
 
 import numpy as np
 
-from pipelines.sources.device import Packet
+from pipelines.sources.capture.device import Packet
+from pipelines.sources.capture.live import POLL_SECONDS, STALE_SECONDS
+from pipelines.sources.capture.packets import SAMPLE_BYTES, Joiner, NoAudio
+from pipelines.sources.capture.pipes import reader_of
+from pipelines.sources.capture.timeline import Timeline
 from pipelines.sources.formats import HEADERS
-from pipelines.sources.live import POLL_SECONDS, STALE_SECONDS
-from pipelines.sources.packets import SAMPLE_BYTES, Joiner, NoAudio
-from pipelines.sources.pipes import reader_of
-from pipelines.sources.timeline import Timeline
 from rtloc.arrays import Floats
 from rtloc.config.schema import Config
 from rtloc.errors import InputError

@@ -8,7 +8,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from pipelines.sources.timeline import Placed
+from pipelines.sources.capture.timeline import Placed
 from rtloc.intake.block import Block
 
 log = logging.getLogger(__name__)

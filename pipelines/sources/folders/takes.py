@@ -7,9 +7,16 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
-from pipelines.sources.files import File, Part, channels_of, naturally, offsets_of, pause_between
+from pipelines.sources.folders.files import (
+    File,
+    Part,
+    channels_of,
+    naturally,
+    offsets_of,
+    pause_between,
+)
+from pipelines.sources.folders.tracks import by_track
 from pipelines.sources.start_times import seconds_between
-from pipelines.sources.tracks import by_track
 from rtloc.errors import InputError
 
 MIX = re.compile(r"[ _.-](?:tr)?(?:lr|mix|l_r)(?![a-z])", re.I)

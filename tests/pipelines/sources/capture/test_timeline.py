@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pipelines.sources.device import Packet
-from pipelines.sources.timeline import Timeline
+from pipelines.sources.capture.device import Packet
+from pipelines.sources.capture.timeline import Timeline
 
 RATE, SIZE = 1000, 20
 DATA = bytes(SIZE)

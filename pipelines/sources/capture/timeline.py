@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pipelines.sources.device import Packet
+from pipelines.sources.capture.device import Packet
 
 LEAK = 1e-3
 """Seconds a second by which the anchor may creep later: ten times a poor card's drift. Packets can

@@ -4,8 +4,8 @@ from datetime import UTC
 from itertools import pairwise
 from pathlib import Path
 
-from pipelines.sources.files import SEAM, File, channels_of, names_of, naturally
-from pipelines.sources.takes import Take, Takes
+from pipelines.sources.folders.files import SEAM, File, channels_of, names_of, naturally
+from pipelines.sources.folders.takes import Take, Takes
 
 SAME_TAKE = 0.5
 """Recordings are of one take if they start within this share of the first one's length."""

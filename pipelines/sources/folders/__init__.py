@@ -1,0 +1,1 @@
+"""Which of a recorder's files belong together, and in what order."""
