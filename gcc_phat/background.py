@@ -1,7 +1,7 @@
-"""Learns what always sounds, and takes it out of the cross-spectra.
+"""Parts what always sounds from what comes and goes.
 
 A fan's peaks are in every segment, so they add up under smoothing while a voice's come and go. Its
-cross-spectrum is the same all the time, echoes included, and so it can be subtracted. Music, and
+cross-spectrum is the same all the time, echoes included, and so it can be learned. Music, and
 electrical hiss that the channels share, are more such *background*. The rest is the *foreground*.
 """
 
@@ -10,21 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from gcc_phat.floor import Floor
+from gcc_phat.imprint import Imprint
 from gcc_phat.plan import Plan
 from gcc_phat.rows import Array
-from gcc_phat.spectra import Spectra
+from gcc_phat.spectra import Context, Spectra, Steps
+from gcc_phat.whitening import TINY_AMPLITUDE
 
-AVERAGED_STEPS = 120
-"""The background is a running mean over so many steps at the floor, or about 4 s."""
-MOST_REMOVED = 3.0
-"""At most so many times the usual background is taken out of a segment. That covers a beat of
-music, and yet a talker whose peaks resemble the background's does not go with it."""
-FIT_POWER = 6
-"""That multiple is fitted with weights that rise by this power of the frequency. At low ones, a
-small array hears a talker much as it does the background, and too much would be taken out."""
 OFTEN, SELDOM = 0.17, 0.8
 """The background itself is passed on after one of these numbers of seconds."""
-TINY_ENERGY = 1e-18
 
 
 class Background:
@@ -33,63 +26,55 @@ class Background:
     def __init__(self, plan: Plan, pairs: int) -> None:
         self._rate = plan.rate
         self._floor = Floor()
-        self._cross = np.zeros((pairs, len(plan.bins)), np.complex64)
-        """The mean cross-spectrum of one step of background."""
-        self._fit_weights = np.linspace(0, 1, len(plan.bins), dtype=np.float32) ** FIT_POWER
-        self._steps = 0
-        """How many steps that mean is of."""
+        self._imprint = Imprint(plan, pairs)
         self._waiting: list[Spectra] = []
         """The segments of background that have not been passed on."""
         self.is_wanted_often = False
         """It is also passed on often while it is first being learned."""
 
-    def split(self, spectra: Spectra, step_powers: Array) -> tuple[Spectra, Spectra | None]:
+    def split(self, spectra: Spectra, all_steps: Steps) -> tuple[Spectra, Spectra | None]:
         """Give every segment's foreground, and the background of those at which it is due."""
         cross = np.empty_like(spectra.cross)
-        pulsing = np.empty(len(spectra))
-        is_at_floor = np.empty(len(spectra), bool)
+        context = Context.empty(len(spectra))
         due = []
         first_step = 0
-        for index, steps in enumerate(spectra.steps.tolist()):
-            is_background = self._floor.holds(step_powers[first_step : first_step + steps])
-            multiple = self._fitting_multiple(spectra.cross[index], steps)
-            cross[index] = spectra.cross[index] - np.float32(multiple * steps) * self._cross
+        for index, length in enumerate(spectra.steps.tolist()):
+            steps = all_steps[first_step : first_step + length]
+            first_step += length
+            levels = steps.level.sum(axis=1)
+            is_background = self._floor.holds(levels)
+            cross[index] = self._imprint.foreground_of(steps)
+            context.pulsing[index] = self._floor.pulsing
+            context.is_at_floor[index] = self._floor.is_at_floor
+            context.background_share[index] = length * self._imprint.level / levels.sum()
             if is_background:
-                self._learn(spectra.cross[index], steps)
-                due += self._gather(spectra[index : index + 1])
-            pulsing[index] = self._floor.pulsing
-            is_at_floor[index] = self._floor.is_at_floor
-            first_step += steps
-        foreground = replace(spectra, cross=cross, pulsing=pulsing, is_at_floor=is_at_floor)
+                self._imprint.learn(steps)
+                due += self._gather(replace(spectra, context=context)[index : index + 1])
+        kept = _norms(cross) / _norms(spectra.cross)
+        foreground = replace(spectra, cross=cross, context=replace(context, kept=kept))
         return foreground, Spectra.joined(due) if due else None
 
     def rearrange(self, selection: Array) -> None:
         """Change the pairs. `selection` (new, old) has a 1 where two are the same."""
-        self._cross = selection @ self._cross
+        self._imprint.rearrange(selection)
         self._waiting = [replace(part, cross=selection @ part.cross) for part in self._waiting]
-
-    def _fitting_multiple(self, cross: Array, steps: int) -> float:
-        """Say how many times the usual background a segment holds, by least squares."""
-        # Where nothing else sounds, equal weights leave the least of it behind.
-        weighted = self._cross if self._floor.is_at_floor else self._cross * self._fit_weights
-        energy = np.vdot(weighted, self._cross).real + TINY_ENERGY
-        multiple = np.vdot(weighted, cross).real / energy / steps
-        return min(max(float(multiple), 0), MOST_REMOVED)
-
-    def _learn(self, cross: Array, steps: int) -> None:
-        self._steps = min(self._steps + steps, AVERAGED_STEPS)
-        self._cross += (cross - steps * self._cross) / self._steps
 
     def _gather(self, segment: Spectra) -> list[Spectra]:
         """Keep a segment of background. When it is time, give all that wait as one."""
         self._waiting.append(segment)
-        is_often = self.is_wanted_often or self._steps < AVERAGED_STEPS
+        is_often = self.is_wanted_often or not self._imprint.is_mature
         waited = (segment.ends[0] - self._waiting[0].starts[0]) / self._rate
         if waited < (OFTEN if is_often else SELDOM):
             return []
         merged = _merged(self._waiting)
         self._waiting = []
-        return [replace(merged, pulsing=np.array([self._floor.pulsing]))]
+        return [replace(merged, context=replace(merged.context, is_background=np.ones(1, bool)))]
+
+
+def _norms(cross: Array) -> Array:
+    """Give the size of each segment's cross-spectra (segments, pairs, bins), which is never 0."""
+    norms: Array = np.sqrt(np.vecdot(cross, cross).real.sum(axis=1)) + TINY_AMPLITUDE
+    return norms
 
 
 def _merged(segments: list[Spectra]) -> Spectra:

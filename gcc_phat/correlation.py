@@ -11,7 +11,7 @@ from gcc_phat.plan import Plan
 from gcc_phat.rows import Array
 from gcc_phat.segments import Segmenter, Segments
 from gcc_phat.smoothing import KEPT, Curves, Smoother
-from gcc_phat.spectra import CrossSpectra
+from gcc_phat.spectra import CrossSpectra, Spectra
 from gcc_phat.whitening import Whitener
 
 
@@ -58,10 +58,11 @@ class Correlator:
 
     def _correlate(self, segments: Segments) -> Layers:
         whitened = self._whitener(segments.differences)
-        spectra = self._cross_spectra(whitened, segments.lengths, self.graph, start=self.done)
+        steps = self._cross_spectra(whitened, self.graph)
+        spectra = Spectra.of(steps, whitened, segments.lengths, self.done, self.plan)
         self.envelope.extend(whitened.envelope)
         self.done += sum(segments.lengths) * self.plan.step
-        foreground, background = self.background.split(spectra, whitened.power)
+        foreground, background = self.background.split(spectra, steps)
         return Layers(
             foreground=self._foreground_smoother(foreground),
             background=None if background is None else self._background_smoother(background),

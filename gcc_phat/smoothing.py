@@ -6,7 +6,7 @@ import numpy as np
 
 from gcc_phat.plan import MARGIN, Plan
 from gcc_phat.rows import Array, Rows
-from gcc_phat.spectra import Spectra, are_copies, correlations_of
+from gcc_phat.spectra import Context, Spectra, are_copies, correlations_of
 
 KEPT = np.array([0, 0.88, 0.975], np.float32)
 """The share that each *smoothing* keeps over a step. The first holds the newest segment alone,
@@ -45,10 +45,7 @@ class Curves(Rows):
     """The input's mean power in a step, (segments, smoothings)."""
     copies: Array
     """Whether the two channels are the same signal, (segments, pairs)."""
-    pulsing: Array
-    """How far the background pulses like music, from 0 to 1, (segments,)."""
-    is_at_floor: Array
-    """Whether it is no louder than a steady background alone, (segments,)."""
+    context: Context
 
 
 def highest_peaks(z: Array) -> Array:
@@ -124,8 +121,7 @@ class Smoother:
             onset=onset,
             power=power,
             copies=are_copies(spectra.cross),
-            pulsing=spectra.pulsing,
-            is_at_floor=spectra.is_at_floor,
+            context=spectra.context,
         )
 
     def latest(self, smoothing: int) -> Array:

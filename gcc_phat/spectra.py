@@ -1,6 +1,7 @@
 """Cross-spectra of whitened segments, and the correlations that they stand for."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,46 @@ COPY_QUADRATURE = 1e-7
 """Two channels are one signal if less than this share of their cross-spectrum is imaginary."""
 TINY_ONSET = 1e-30
 """It puts the time of a segment that has no weight at all in its middle."""
+
+
+@dataclass(frozen=True)
+class Steps(Rows):
+    """What was measured in each of some steps."""
+
+    cross: Array
+    """The cross-spectra in the band, (steps, pairs, bins)."""
+    level: Array
+    """The geometric mean of the channels' power, (steps, frame_bins).
+
+    In a plain mean, one loud or broken channel would hide what the others hear.
+    """
+
+
+@dataclass(frozen=True)
+class Context(Rows):
+    """How each of some segments stands to the background. Each field is (segments,)."""
+
+    is_background: Array
+    """Whether the segment is of that layer itself."""
+    pulsing: Array
+    """How far the background pulses like music, from 0 to 1."""
+    is_at_floor: Array
+    """Whether the segment is no louder than a steady background alone."""
+    background_share: Array
+    """The background's usual level over the segment's."""
+    kept: Array
+    """The share of the cross-spectra's size that was left when the background was taken out."""
+
+    @classmethod
+    def empty(cls, segments: int) -> Context:
+        """Make that of segments in which no background is known."""
+        return cls(
+            is_background=np.zeros(segments, bool),
+            pulsing=np.zeros(segments),
+            is_at_floor=np.zeros(segments, bool),
+            background_share=np.zeros(segments),
+            kept=np.ones(segments),
+        )
 
 
 @dataclass(frozen=True)
@@ -36,10 +77,30 @@ class Spectra(Rows):
     """Its first sample, and the one after its last."""
     times: Array
     """The sample in the middle of its onsets."""
-    pulsing: Array
-    """How far the background pulses like music, from 0 to 1."""
-    is_at_floor: Array
-    """Whether it is no louder than a steady background alone."""
+    context: Context
+
+    @classmethod
+    def of(
+        cls, steps: Steps, whitened: Whitened, lengths: list[int], start: int, plan: Plan
+    ) -> Spectra:
+        """Add steps up to segments of `lengths`, of which the first begins at sample `start`."""
+        counts = np.array(lengths)
+        firsts = counts.cumsum() - counts
+
+        def summed(by_step: Array) -> Array:
+            return np.add.reduceat(by_step, firsts)
+
+        return cls(
+            cross=np.array([part.sum(axis=0) for part in np.split(steps.cross, firsts[1:])]),
+            steps=counts,
+            sounding_steps=summed(whitened.sounding),
+            onset=summed(whitened.onset.sum(axis=1) / plan.hops_per_step),
+            power=summed(whitened.power.sum(axis=(0, 2), dtype=float)),
+            starts=start + plan.step * firsts,
+            ends=start + plan.step * (firsts + counts),
+            times=start + plan.hop * _middle_hops(whitened.onset, firsts),
+            context=Context.empty(len(counts)),
+        )
 
 
 class CrossSpectra:
@@ -53,41 +114,14 @@ class CrossSpectra:
         self._plan = plan
         self._overlap = np.zeros((channels, plan.overlap), np.float32)
 
-    def __call__(
-        self, whitened: Whitened, lengths: list[int], graph: PairGraph, start: int
-    ) -> Spectra:
-        """Measure segments of `lengths` steps, of which the first begins at sample `start`."""
-        plan = self._plan
-        steps = np.array(lengths)
-        firsts = steps.cumsum() - steps
-
-        def summed(by_step: Array) -> Array:
-            return np.add.reduceat(by_step, firsts)
-
-        return Spectra(
-            cross=np.array(list(self._cross_spectra(whitened.samples, lengths, graph))),
-            steps=steps,
-            sounding_steps=summed(whitened.sounding),
-            onset=summed(whitened.onset.sum(axis=1) / plan.hops_per_step),
-            power=summed(whitened.power),
-            starts=start + plan.step * firsts,
-            ends=start + plan.step * (firsts + steps),
-            times=start + plan.hop * _middle_hops(whitened.onset, firsts),
-            pulsing=np.zeros(len(steps)),
-            is_at_floor=np.zeros(len(steps), bool),
-        )
-
-    def _cross_spectra(
-        self, samples: Array, lengths: list[int], graph: PairGraph
-    ) -> Iterator[Array]:
-        whole, overlap = self._transformed_steps(samples, sum(lengths))
-        first = 0
-        for length in lengths:
-            steps = slice(first, first + length)
-            first += length
-            cross = _pair_products(whole[steps], graph) - _pair_products(overlap[steps], graph)
-            # Exact zeros would let the smoothed spectra fade into denormal numbers, which are slow.
-            yield cross + TINY_AMPLITUDE
+    def __call__(self, whitened: Whitened, graph: PairGraph) -> Steps:
+        whole, overlap = self._transformed_steps(whitened.samples, len(whitened.onset))
+        cross = _pair_products(whole, graph)
+        cross -= _pair_products(overlap, graph)
+        # Exact zeros would let the smoothed spectra fade into denormal numbers, which are slow.
+        cross += TINY_AMPLITUDE
+        level = np.exp(np.log(whitened.power, dtype=float).mean(axis=0))
+        return Steps(cross, level)
 
     def _transformed_steps(self, samples: Array, steps: int) -> tuple[Array, Array]:
         """Transform each step with its overlap, and the overlap alone: (steps, channels, bins)."""
@@ -108,11 +142,10 @@ class CrossSpectra:
 
 
 def _pair_products(spectra: Array, graph: PairGraph) -> Array:
-    """Sum conj(first) · second over the steps of (steps, channels, bins), to (pairs, bins)."""
-    products = spectra.conj().take(graph.first, axis=1)
+    """Give conj(first) · second for `spectra` (steps, channels, bins), as (steps, pairs, bins)."""
+    products: Array = spectra.conj().take(graph.first, axis=1)
     products *= spectra.take(graph.second, axis=1)
-    total: Array = products.sum(axis=0)
-    return total
+    return products
 
 
 def _middle_hops(onset: Array, first_steps: Array) -> Array:

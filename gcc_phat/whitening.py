@@ -34,7 +34,7 @@ class Whitened:
     onset: Array
     """The mean squared weight, (steps, hops_per_step). Steady noise has 0.001 at any level."""
     power: Array
-    """The input's power in the band, summed over the channels and frames, (steps,)."""
+    """The input's power, summed over the frames, (channels, steps, frame_bins)."""
     sounding: Array
     """The share of frames that are not digitally silent in all channels, (steps,)."""
     envelope: Envelope
@@ -68,8 +68,7 @@ class Whitener:
         magnitude = abs(spectra) + TINY_AMPLITUDE
         power = magnitude * magnitude
         envelope = Envelope(emphasised=power.sum(axis=2).T, plain=(power @ self._de_emphasis).T)
-        frame_power = envelope.emphasised.sum(axis=1, dtype=float)
-        is_silent = frame_power < SILENT_POWER
+        is_silent = envelope.emphasised.sum(axis=1) < SILENT_POWER
 
         weight = self._onset_weights(power)
         self._calm_after_silence(weight, is_silent)
@@ -82,7 +81,7 @@ class Whitener:
         return Whitened(
             samples=self._overlap_add(spectra),
             onset=onset.reshape(by_step),
-            power=frame_power.reshape(by_step).sum(axis=1),
+            power=power.reshape(channels, *by_step, bins).sum(axis=2),
             sounding=1 - is_silent.reshape(by_step).sum(axis=1) / plan.hops_per_step,
             envelope=envelope,
         )

@@ -61,7 +61,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description="Fit the search's model to simulated rooms.")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rooms", type=int, default=4000)
-    parser.add_argument("--lived-in", type=float, default=0.0, help="the share with a fan or music")
+    parser.add_argument(
+        "--lived-in", type=float, default=0.35, help="the share with a fan or music"
+    )
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     options = parser.parse_args()
     # Each call of `fit` is meant to be a single pass.

@@ -37,6 +37,8 @@ WALKER_NEAR = 0.6
 """A walker gets only this share of that distance, since its last place is near by chance."""
 EXACT = 1 / 4
 """Arrivals within this share of the direct sound's limit are exact."""
+MOSTLY_TAKEN_OUT = 0.5
+"""Once less than this share of a segment is kept, a fan or music is the background's to find."""
 
 
 def ranking_examples(scene: Searched, rng: np.random.Generator) -> Examples:
@@ -148,8 +150,19 @@ def confidence_examples(scene: Ranked, precision: Network) -> Examples:
     # One that only repeats a likelier hypothesis, as its trail or its blur, is no further source.
     accepted = fixes.outcome <= BEARING
     is_ahead = np.tril(scene.segments[:, None] == scene.segments, k=-1) & accepted
-    is_taken = is_ahead @ sources
-    return Examples(scene.features, (sources & ~is_taken).any(axis=1))[accepted]
+    new_sources = sources & ~(is_ahead @ sources)
+
+    # What is left of a fan is a direct sound, but no answer that is wanted. Only its place tells it
+    # from a faint talker, and no feature has that. Counted as wrong, it would cost those talkers.
+    is_leftover = (new_sources & _is_leftover(scene)).any(axis=1)
+    return Examples(scene.features, new_sources.any(axis=1))[accepted & ~is_leftover]
+
+
+def _is_leftover(scene: Ranked) -> Mask:
+    """Mark the sources (n, sources) that belong to the background, where that was taken out."""
+    was_taken_out = scene.features.named("kept_share") < np.log(MOSTLY_TAKEN_OUT)
+    is_leftover: Mask = scene.truth.is_ambience & was_taken_out
+    return is_leftover
 
 
 def _true_points(scene: Ranked) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import block_diag
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from gcc_phat.rows import Rows
@@ -122,6 +123,25 @@ def _rounded(layer: Layer) -> Layer:
         layer.weights.round(DECIMALS).astype(np.float32),
         layer.bias.round(DECIMALS).astype(np.float32),
     )
+
+
+def averaged(networks: list[Network]) -> Network:
+    """Set networks of one shape side by side, as one whose output is the mean of theirs."""
+    firsts, *middles, lasts = zip(*(network.layers for network in networks), strict=True)
+    first = Layer(np.hstack([layer.weights for layer in firsts]), _joined_biases(firsts))
+    hidden = [
+        Layer(block_diag(*(layer.weights for layer in layers)), _joined_biases(layers))
+        for layers in middles
+    ]
+    last = Layer(
+        weights=np.vstack([layer.weights for layer in lasts]) / len(networks),
+        bias=np.mean([layer.bias for layer in lasts], axis=0),
+    )
+    return Network(networks[0].features, [first, *hidden, last])
+
+
+def _joined_biases(layers: tuple[Layer, ...]) -> Floats:
+    return np.concatenate([layer.bias for layer in layers])
 
 
 def rescaled(network: Network, offset: float, scale: float = 1.0) -> Network:

@@ -6,11 +6,14 @@ from sklearn.linear_model import LogisticRegression
 from rtloc.arrays import Floats
 from rtloc.errors import InputError
 from rtloc.search.model import Network
-from training.fitting import Examples, Shape, fit_errors, fit_odds, rescaled
+from training.fitting import Examples, Shape, averaged, fit_errors, fit_odds, rescaled
 
 RANKING = Shape(hidden=(64, 32), decay=0.05)
 PRECISION = Shape(hidden=(48, 24), decay=0.2)
-CONFIDENCE = Shape(hidden=(96, 48), decay=0.15)
+CONFIDENCE = Shape(hidden=(64, 32), decay=0.15)
+MEMBERS = 4
+"""The confidence is the mean of so many networks, each of which misses some of the rooms. One
+alone learns the quirks of single rooms, and is too sure in others."""
 FOLDS = 6
 """One room in so many is held out of a fit."""
 COVERED, CHI2_95 = 0.95, 5.991
@@ -20,7 +23,7 @@ COVERED, CHI2_95 = 0.95, 5.991
 def fit_ranking(rooms: list[Examples]) -> Network:
     """It leaves out a fold too, so that the later fits also see how it ranks unseen rooms."""
     seen, _ = _split(_usable(rooms, "ranking"), fold=0)
-    return fit_odds(seen, RANKING)
+    return fit_odds(Examples.joined(seen), RANKING)
 
 
 def fit_precision(rooms: list[Examples]) -> Network:
@@ -28,7 +31,7 @@ def fit_precision(rooms: list[Examples]) -> Network:
     rooms = _usable(rooms, "precision")
     excesses = []
     for fold in range(min(FOLDS, len(rooms))):
-        seen, unseen = _split(rooms, fold)
+        seen, unseen = map(Examples.joined, _split(rooms, fold))
         excesses.append(_excess(_fit_levelled(seen), unseen))
     unseen_excess = np.quantile(np.concatenate(excesses), COVERED)
     # A Gaussian's errors reach this far beyond their RMS, as a logarithm, at that quantile.
@@ -52,8 +55,10 @@ def _excess(network: Network, examples: Examples) -> Floats:
 
 def fit_confidence(rooms: list[Examples]) -> Network:
     """It ends with Platt's scaling, on the answers that are likely enough to be published."""
-    seen, unseen = _split(_usable(rooms, "confidence"), fold=0)
-    network = fit_odds(seen, CONFIDENCE)
+    seen, held_out = _split(_usable(rooms, "confidence"), fold=0)
+    shares = [_split(seen, fold)[0] or seen for fold in range(MEMBERS)]
+    network = averaged([fit_odds(Examples.joined(share), CONFIDENCE) for share in shares])
+    unseen = Examples.joined(held_out)
     logits = network(unseen.features)[:, 0]
     is_likely = logits > 0
     # One made-up answer of each kind keeps the line defined when a trial run has no wrong one.
@@ -73,7 +78,7 @@ def _usable(rooms: list[Examples], network: str) -> list[Examples]:
     return usable
 
 
-def _split(rooms: list[Examples], fold: int) -> tuple[Examples, Examples]:
-    """Join the rooms to fit to, and those that are held out."""
+def _split(rooms: list[Examples], fold: int) -> tuple[list[Examples], list[Examples]]:
+    """Give the rooms to fit to, and those that are held out."""
     seen = [room for number, room in enumerate(rooms) if number % FOLDS != fold]
-    return Examples.joined(seen), Examples.joined(rooms[fold::FOLDS])
+    return seen, rooms[fold::FOLDS]

@@ -22,10 +22,11 @@ RATES = {8000: 0.05, 16000: 0.8, 24000: 0.03, 48000: 0.12}
 VOICES = {0: 0.04, 1: 0.68, 2: 0.28}
 """How many sources sound at once, and the share of scenes with that many."""
 KINDS = {
-    sounds.speech: 0.64,
-    sounds.knock: 0.12,
-    sounds.noise: 0.12,
-    sounds.call: 0.08,
+    sounds.speech: 0.6,
+    sounds.knock: 0.1,
+    sounds.noise: 0.11,
+    sounds.pulses: 0.08,
+    sounds.call: 0.07,
     sounds.tone: 0.04,
 }
 AMBIENCES: dict[ambience.Ambience, float] = {
@@ -98,7 +99,7 @@ class _Stage:
         self.sources.append(Source(emitter, loud_times, is_ambience))
 
 
-def render(seed: list[int], lived_in: float = 0.0) -> Scene:
+def render(seed: list[int], lived_in: float) -> Scene:
     """`lived_in` is the share of scenes in which something always sounds."""
     rng = np.random.default_rng(seed)
     site, rate = Site.draw(rng), pick(rng, RATES)

@@ -61,7 +61,7 @@ class Searched:
     has_shifted_peaks: bool
 
 
-def search(seed: list[int], lived_in: float = 0.0) -> list[Searched]:
+def search(seed: list[int], lived_in: float) -> list[Searched]:
     """Render one scene, and search its foreground and its background, where those are audible."""
     scene = render(seed, lived_in)
     config = config_of(scene.tables)

@@ -84,6 +84,20 @@ def call(rng: Random, rate: int, _seconds: float) -> Floats:
     return faded(wave, log_uniform(rng, 0.02, 0.5) * len(time))
 
 
+def pulses(rng: Random, rate: int, seconds: float) -> Floats:
+    """Repeat one short sound at a steady pace, as a beacon, a dripping tap or an insect does."""
+    pulse = one_of(rng, knock, knock, _burst)(rng, rate, 0)
+    period = _length(log_uniform(rng, 0.08, 0.5), rate)
+    repeats = max(round(seconds * rate / period), 2)
+    return np.tile(np.pad(pulse, (0, period))[:period], repeats)
+
+
+def _burst(rng: Random, rate: int, _seconds: float) -> Floats:
+    wave = noise(rng, rate, 0.1)
+    middle = wave[len(wave) // 3 :]
+    return faded(middle[: _length(log_uniform(rng, 0.003, 0.03), rate)], samples=2)
+
+
 def tone(rng: Random, rate: int, seconds: float) -> Floats:
     time = np.arange(_length(seconds, rate)) / rate
     hertz = log_uniform(rng, 200, rate / 8)

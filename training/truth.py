@@ -37,6 +37,7 @@ class Truth(Rows):
     """To each microphone, as they seem at the configured speed of sound."""
     present: Mask
     walking: Mask
+    is_ambience: Mask
 
     @classmethod
     def at(cls, scene: Scene, layout: Layout, samples: Floats) -> Truth:
@@ -52,7 +53,8 @@ class Truth(Rows):
             present[:, index] = source.sounded(emitted - step - LINGERS, times + step)
             walking[:, index] = source.emitter.pace > SWAY
         ranges = norm(places[:, :, None] - site.mics, axis=3) * layout.speed / site.speed
-        return cls(places, ranges, present, walking)
+        is_ambience = [source.is_ambience for source in scene.sources] + [False]
+        return cls(places, ranges, present, walking, np.broadcast_to(is_ambience, shape))
 
     def errors(self, ranges: Floats, heard: Mask) -> tuple[Floats, Indices]:
         """Compare K sets of ranges (n, K, mics) at each moment with the source that fits best.

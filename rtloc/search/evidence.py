@@ -42,6 +42,8 @@ APERTURE_LAGS = (2, 2000)
 WIDEST_WINDOW = 40
 LEVELS = (1e-3, 30)
 LEAST_ONSET = 1e-4
+BACKGROUND_SHARES = (1e-3, 2)
+KEPT_SHARES = (1e-2, 1)
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ def weigh(curves: Curves, proposals: Proposals, layout: Layout, grid: Grid) -> E
         **_place(cells),
         **_array(layout, grid),
         **_sound(curves),
+        **_background(curves),
     }
     support = z[:, :, FRESH].sum(axis=-1) / len(layout.pairs) ** 0.5
     # Where no hub hears it, no pair joins the microphones that do, and it has no delays.
@@ -166,6 +169,19 @@ def _sound(curves: Curves) -> Named:
         "onset": np.log(curves.onset + LEAST_ONSET)[:, None],
         "level": np.log(level.clip(*LEVELS))[:, None],
     }
+
+
+def _background(curves: Curves) -> Named:
+    """Say what kind of background there is, and how much of the segment it was."""
+    context = curves.context
+    by_segment = {
+        "is_background": context.is_background,
+        "is_at_floor": context.is_at_floor,
+        "pulsing": context.pulsing,
+        "background_share": np.log(context.background_share.clip(*BACKGROUND_SHARES)),
+        "kept_share": np.log(context.kept.clip(*KEPT_SHARES)),
+    }
+    return {name: values[:, None] for name, values in by_segment.items()}
 
 
 def _limited(value: float, low: float, high: float) -> float:

@@ -31,23 +31,16 @@ class Sound:
     """Whether its segment is no louder than a steady background alone."""
 
     @classmethod
-    def of(
-        cls,
-        curves: Curves,
-        segment: int,
-        confidence: float = 0.0,
-        *,
-        doubt: str = "",
-        is_background: bool = False,
-    ) -> Sound:
+    def of(cls, curves: Curves, segment: int, confidence: float = 0.0, *, doubt: str = "") -> Sound:
+        context = curves.context
         return cls(
             time=float(curves.times[segment]),
             start=int(curves.starts[segment]),
             end=int(curves.ends[segment]),
             confidence=float(confidence),
             doubt=doubt,
-            is_background=is_background,
-            is_at_floor=bool(curves.is_at_floor[segment]),
+            is_background=bool(context.is_background[segment]),
+            is_at_floor=bool(context.is_at_floor[segment]),
         )
 
 

@@ -231,5 +231,5 @@ def _distance_moved(comparison: _Comparison, trail: Floats) -> Floats:
 def _unrest(comparison: _Comparison, past: _Record) -> Floats:
     """Average `moved` over the last phrase, anywhere. Around a walker, echoes come and go."""
     weight = past.clarity * comparison.fading[..., -1]
-    unrest: Floats = weight @ past.moved / (weight.sum(axis=1) + CALM_PRIOR)
+    unrest: Floats = np.vecdot(weight, past.moved) / (weight.sum(axis=1) + CALM_PRIOR)
     return unrest

@@ -1,6 +1,5 @@
 """Curves, proposals, evidence, confidence, delays: the search, from left to right."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,14 +22,6 @@ from rtloc.search.layout import Layout
 from rtloc.search.model import Model
 from rtloc.search.proposals import propose
 
-STILL_THERE = 4.0
-"""The background's segments are long, so a source that still sounds has this z-score in the newest
-alone. One that has stopped lingers in the smoothings."""
-MUSIC_DOUBT, MUSIC_DOUBT_OF_BOARD = 1.8, 2.5
-"""Music changes with every note, so taking it out leaves a rest that pulls on a voice's peaks, most
-of all on a board, where they overlap. The network knows nothing of that, and loses so much of
-its log-odds for it."""
-
 
 class Search:
     """Finds direct sounds among the usable microphones of a layout."""
@@ -40,8 +31,8 @@ class Search:
         self._has_enough_mics = len(layout.mics) >= FEWEST_MICS
         if self._has_enough_mics:
             layer = partial(_LayerSearch, layout, Grid.of(layout), model, least_confidence)
-            self._foreground = layer(is_background=False)
-            self._background = layer(is_background=True)
+            self._foreground = layer()
+            self._background = layer()
 
     def __call__(self, layers: Layers) -> Findings:
         if not self._has_enough_mics:
@@ -67,15 +58,11 @@ class Search:
 class _LayerSearch:
     """The search of the foreground, or that of the background. Each has a history of its own."""
 
-    def __init__(
-        self, layout: Layout, grid: Grid, model: Model, least_confidence: float, is_background: bool
-    ) -> None:
+    def __init__(self, layout: Layout, grid: Grid, model: Model, least_confidence: float) -> None:
         self._layout = layout
         self._grid = grid
         self._model = model
         self._least_confidence = least_confidence
-        self._is_background = is_background
-        self._music_doubt = MUSIC_DOUBT if layout.solver.gives_range else MUSIC_DOUBT_OF_BOARD
         self.history = History(layout)
 
     def __call__(self, curves: Curves) -> Findings:
@@ -86,17 +73,13 @@ class _LayerSearch:
 
         proposals = propose(curves.z, layout, self._grid)
         evidence = weigh(curves, proposals, layout, self._grid)
-        if self._is_background:
-            evidence = replace(
-                evidence, support=evidence.support * (evidence.support > STILL_THERE)
-            )
         logits = self._model.ranking(evidence.features)[..., 0]
         hypotheses = choose_hypotheses(proposals, evidence, logits, self.history, curves.times)
         placed, findings = self._believed(curves, hypotheses)
 
-        is_unexplained = is_plain(curves)
+        is_unexplained = is_plain(curves) & ~curves.context.is_background
         is_unexplained[placed] = False
-        if is_unexplained.any() and not self._is_background:
+        if is_unexplained.any():
             unexplained = np.flatnonzero(is_unexplained)
             findings += doubted(curves, unexplained, proposals, evidence, logits, layout)
         return findings
@@ -112,7 +95,7 @@ class _LayerSearch:
         named |= distant_echoes(curves, segments, lags, heard, layout)
         features = hypotheses.features.beside(Features.of(segments.shape, named))
         logits = model.confidence(features)[:, 0].astype(float)
-        confidence = expit(logits - self._music_doubt * curves.pulsing[segments])
+        confidence = expit(logits)
         sure = np.flatnonzero(confidence >= self._least_confidence)
         if not len(sure):
             return sure, Findings()
@@ -121,8 +104,5 @@ class _LayerSearch:
         errors = np.exp(model.precision(features[sure]))
         best_peaks = peaks[sure, errors.argmin(axis=1)]
         measured = measurement_of(best_peaks, heard[sure], errors.min(axis=1), layout)
-        sounds = tuple(
-            Sound.of(curves, segments[n], confidence[n], is_background=self._is_background)
-            for n in sure
-        )
+        sounds = tuple(Sound.of(curves, segments[n], confidence[n]) for n in sure)
         return segments[sure], Findings(sounds, (measured,))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gcc_phat.bands import Bands
 from gcc_phat.correlation import Correlator
 from gcc_phat.floor import Floor
 from gcc_phat.graph import PairGraph
@@ -39,18 +40,43 @@ def test_it_leaves_the_foreground_and_a_talker_stays(lags):
     bursts *= (np.arange(8 * RATE) > 6 * RATE) & (np.arange(8 * RATE) % 4000 < 1500)
     layers = layers_of(heard(steady, lags) + heard(bursts, TALKER) + rng.normal(size=(3, 8 * RATE)))
     assert height_at(layers.background, lags, 6) > 20
-    assert height_at(layers.foreground, lags, 6) < height_at(layers.background, lags, 6) / 4
-    assert height_at(layers.foreground, TALKER, 8) > 3 * abs(height_at(layers.foreground, lags, 8))
+    assert height_at(layers.foreground, TALKER, 8) > 15
+    assert abs(height_at(layers.foreground, lags, 8)) < 5
+
+
+def test_a_drumbeat_that_is_louder_than_the_talker_leaves_the_foreground():
+    rng, time = np.random.default_rng(0), np.arange(12 * RATE) / RATE
+    music, bursts = rng.normal(size=(2, len(time)))
+    music *= 1 + 2.5 * np.exp(-(time % 0.25) / 0.03)
+    bursts *= 2 * ((time > 10) & (time % 0.31 < 0.1))
+    layers = layers_of(heard(music, FAN) + heard(bursts, TALKER) + rng.normal(size=(3, len(time))))
+    assert layers.foreground.context.pulsing[-1] > 0.2
+    assert height_at(layers.foreground, TALKER, 12) > 3 * height_at(layers.foreground, FAN, 12)
+
+
+@pytest.mark.parametrize("band", [None, (1000, 1100), (300, 2000)])
+def test_the_bands_share_out_every_frequency_whole(band):
+    plan = Plan.of(RATE, 0.008, band)
+    bands, rng = Bands(plan), np.random.default_rng(0)
+    cross = rng.normal(size=(3, 2 * len(plan.bins))).astype(np.float32).view(np.complex64)
+    assert bands.scaled(cross, np.ones(bands.count, np.float32)) == pytest.approx(cross, rel=1e-5)
+    assert bands.product(cross, cross).sum() == pytest.approx(np.sum(abs(cross) ** 2), rel=1e-5)
+    assert (bands.total(np.ones(len(plan.frame_bins))) > 0).all()
 
 
 def test_a_fan_that_is_switched_on_and_off_is_followed_within_seconds():
     rng, time = np.random.default_rng(0), np.arange(24 * RATE) / RATE
-    fan = 3 * rng.normal(size=len(time)) * ((time > 6) & (time < 16))
-    layers = layers_of(heard(fan, FAN) + rng.normal(size=(3, len(time))))
+    fan, bursts = 3 * rng.normal(size=(2, len(time)))
+    fan *= (time > 6) & (time < 16)
+    bursts *= 2 * (time % 0.25 < 0.1)
+    over_it = heard(bursts * ((time > 12) & (time < 14)), TALKER)
+    in_its_place = heard(bursts * ((time > 19) & (time < 21)), FAN)
+    layers = layers_of(heard(fan, FAN) + over_it + in_its_place + rng.normal(size=(3, len(time))))
     assert height_at(layers.foreground, FAN, 8) > 20
-    assert height_at(layers.foreground, FAN, 15) < height_at(layers.background, FAN, 15) / 5
-    assert abs(height_at(layers.foreground, FAN, 21)) < 4
-    assert height_at(layers.background, FAN, 23) < 4
+    assert height_at(layers.background, FAN, 11) > 20
+    assert height_at(layers.foreground, TALKER, 14) > 3 * height_at(layers.foreground, FAN, 14)
+    assert height_at(layers.foreground, FAN, 21) > 20
+    assert height_at(layers.background, FAN, 24) < 4
 
 
 @pytest.mark.parametrize(("often", "least", "most"), [(False, 1, 1.3), (True, 4, 6)])

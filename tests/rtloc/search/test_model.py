@@ -38,7 +38,7 @@ def test_weights_for_other_features_are_refused():
 def test_the_weights_are_calibrated_for_the_features_as_they_are_computed_now():
     """It fails if a feature keeps its name but changes its meaning."""
     model, confidence, right = load_model(), [], []
-    for scene in (layer for room in range(24) for layer in search([99, room])):
+    for scene in (layer for room in range(24) for layer in search([99, room], lived_in=0.35)):
         ranked = Ranked.of(scene, model.ranking)
         if len(ranked.heard):
             examples = confidence_examples(ranked, model.precision)
@@ -51,17 +51,7 @@ def test_the_weights_are_calibrated_for_the_features_as_they_are_computed_now():
 
 
 def train(rooms, out):
-    command = [
-        sys.executable,
-        "-m",
-        "training",
-        "--lived-in",
-        "0.4",
-        "--rooms",
-        str(rooms),
-        "--out",
-        out,
-    ]
+    command = [sys.executable, "-m", "training", "--rooms", str(rooms), "--out", out]
     return subprocess.run(command, capture_output=True, text=True)
 
 
