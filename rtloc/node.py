@@ -106,8 +106,8 @@ class Node:
             return
         fields["background"] = sound.is_background
         if not sound.is_background:
-            if sound.is_at_floor and self._steadiness.is_known(t, fields):
-                # Nothing has grown louder, so this is a rest of what was taken out.
+            if sound.has_nothing_new and self._steadiness.is_known(t, fields):
+                # This is a rest of what was taken out.
                 return
             self._steadiness.note_foreground(t, fields)
             fields["steady"] = False

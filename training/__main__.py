@@ -21,6 +21,8 @@ from training.searching import Searched, search
 from training.sounds import require_speech
 
 REPORT_EVERY, ROOMS_AT_ONCE = 200, 16
+ROOMS_TO_A_FIELD = 8
+"""A bang crosses a wide field so slowly that its pairs fall into two segments, as in no room."""
 BEGAN = time.monotonic()
 
 
@@ -35,6 +37,14 @@ def search_rooms(pool: Executor, seed: int, rooms: int, lived_in: float) -> list
         scenes += layers
         if number % REPORT_EVERY == 0:
             say(f"searched {number} of {rooms} rooms")
+    return scenes
+
+
+def search_fields(pool: Executor, seed: int, rooms: int) -> list[Searched]:
+    seeds = [[seed, rooms + field] for field in range(rooms // ROOMS_TO_A_FIELD)]
+    fields = pool.map(partial(search, lived_in=0, is_field=True), seeds)
+    scenes = [scene for layers in fields for scene in layers]
+    say(f"searched {len(seeds)} fields")
     return scenes
 
 
@@ -71,9 +81,9 @@ def main() -> int:
     try:
         require_speech()
         with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-            model = fit_model(
-                pool, search_rooms(pool, options.seed, options.rooms, options.lived_in)
-            )
+            scenes = search_rooms(pool, options.seed, options.rooms, options.lived_in)
+            scenes += search_fields(pool, options.seed, options.rooms)
+            model = fit_model(pool, scenes)
     except RtlocError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

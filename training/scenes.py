@@ -1,7 +1,8 @@
 """One random scene: its audio, the configuration that its owner would write, and the truth."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.linalg import norm
@@ -16,12 +17,15 @@ from training.paths import Emitter, Propagation
 from training.sites import Site
 from training.surroundings import Furnishing, Surfaces
 
+Kind: TypeAlias = Callable[[Random, int, float], Floats]
+"""It makes a sound, given the rate and the seconds."""
+
 SECONDS = 11.0
 """A large site gets longer, by ten times what sound takes to cross it."""
 RATES = {8000: 0.05, 16000: 0.8, 24000: 0.03, 48000: 0.12}
 VOICES = {0: 0.04, 1: 0.68, 2: 0.28}
 """How many sources sound at once, and the share of scenes with that many."""
-KINDS = {
+KINDS: dict[Kind, float] = {
     sounds.speech: 0.6,
     sounds.knock: 0.1,
     sounds.noise: 0.11,
@@ -29,6 +33,13 @@ KINDS = {
     sounds.call: 0.07,
     sounds.tone: 0.04,
 }
+FIELD_KINDS: dict[Kind, float] = {
+    sounds.knock: 0.65,
+    sounds.call: 0.15,
+    sounds.noise: 0.1,
+    sounds.speech: 0.1,
+}
+FIELD_RATES = {8000: 0.6, 16000: 0.4}
 AMBIENCES: dict[ambience.Ambience, float] = {
     ambience.fan: 0.32,
     ambience.ventilation: 0.08,
@@ -99,16 +110,18 @@ class _Stage:
         self.sources.append(Source(emitter, loud_times, is_ambience))
 
 
-def render(seed: list[int], lived_in: float) -> Scene:
+def render(seed: list[int], lived_in: float, *, is_field: bool = False) -> Scene:
     """`lived_in` is the share of scenes in which something always sounds."""
     rng = np.random.default_rng(seed)
-    site, rate = Site.draw(rng), pick(rng, RATES)
+    site = Site.draw(rng, is_field=is_field)
+    rate = pick(rng, FIELD_RATES if is_field else RATES)
+    kinds = FIELD_KINDS if is_field else KINDS
     stage = _Stage(rng, site, rate)
     if happens(rng, lived_in):
-        _play_voices(rng, stage, latest_start=4.5)
+        _play_voices(rng, stage, kinds, latest_start=4.5)
         _play_ambience(rng, stage)
     else:
-        _play_voices(rng, stage, latest_start=1.5)
+        _play_voices(rng, stage, kinds, latest_start=1.5)
 
     audio = recorded(rng, stage.audio, site, rate)
     if rate == 16000 and happens(rng, 0.04):
@@ -124,9 +137,9 @@ def render(seed: list[int], lived_in: float) -> Scene:
     )
 
 
-def _play_voices(rng: Random, stage: _Stage, latest_start: float) -> None:
+def _play_voices(rng: Random, stage: _Stage, kinds: dict[Kind, float], latest_start: float) -> None:
     """Play each voice as a string of sounds with pauses, mostly of the scene's usual kind."""
-    usual_kind, voices = pick(rng, KINDS), pick(rng, VOICES)
+    usual_kind, voices = pick(rng, kinds), pick(rng, VOICES)
     # In some scenes people keep their seats, and in others each sound has a place of its own.
     keeps_seat = happens(rng, 0.5 if voices > 1 else 0.15)
     leaving_share = 0.1 if keeps_seat else 0.9
@@ -135,7 +148,7 @@ def _play_voices(rng: Random, stage: _Stage, latest_start: float) -> None:
         start = 0 if happens(rng, 0.15) else rng.uniform(0.2, latest_start)
         emitter = None
         while start < last_start:
-            kind = usual_kind if happens(rng, 0.8) else pick(rng, KINDS)
+            kind = usual_kind if happens(rng, 0.8) else pick(rng, kinds)
             longest = 8 if voice > 0 or happens(rng, 0.1) else 3.2
             sound = kind(rng, stage.rate, rng.uniform(0.8, longest))
             if emitter is None or happens(rng, 0.25 if emitter.pace else leaving_share):

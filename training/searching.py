@@ -61,9 +61,9 @@ class Searched:
     has_shifted_peaks: bool
 
 
-def search(seed: list[int], lived_in: float) -> list[Searched]:
+def search(seed: list[int], lived_in: float, *, is_field: bool = False) -> list[Searched]:
     """Render one scene, and search its foreground and its background, where those are audible."""
-    scene = render(seed, lived_in)
+    scene = render(seed, lived_in, is_field=is_field)
     config = config_of(scene.tables)
     layout = Layout.of(config, node_solver_of(config), scene.rate)
     grid = Grid.of(layout)

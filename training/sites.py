@@ -24,6 +24,8 @@ FROM_WALLS, FROM_MICS = 0.08, 0.3
 """Sources keep this share of the room from its walls, and so many metres from the microphones."""
 SURVEY_ERRORS = {0: 0.2, 0.002: 0.1, 0.005: 0.33, 0.01: 0.13, 0.02: 0.12, 0.04: 0.12}
 """For an array of a metre or more, in a room."""
+FIELD_DIAGONALS = (50, 900)
+"""In metres. The node takes no array that is much wider."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ class Site:
     """The deviation of the coordinates that its owner measures."""
 
     @classmethod
-    def draw(cls, rng: Random) -> Site:
+    def draw(cls, rng: Random, *, is_field: bool) -> Site:
+        """Draw a room, or now and then the open air. A *field* is always open and wide."""
         size = rng.uniform([3.8, 3.5, 2.4], [8.5, 7, 3.5])
         if happens(rng, 0.08):
             size *= rng.uniform(1.3, 2.2)
@@ -50,14 +53,15 @@ class Site:
         heights = _heights(rng, mics)
         rt60 = rng.uniform(0.12, one_of(rng, 0.6, 1))
 
-        is_outdoors = happens(rng, 0.08)
+        is_outdoors = is_field or happens(rng, 0.08)
         if is_outdoors:
             rt60 = 0
             if heights[1] > heights[0]:
                 heights[1] += rng.uniform(0, 4)
             size[2] = max(size[2], heights[1] + 0.1)
         if is_outdoors and np.ptp(mics, axis=0).max() > BOARD_SIZE:
-            scale = log_uniform(rng, 1, 50)
+            scales = np.divide(FIELD_DIAGONALS, norm(size)) if is_field else (1, 50)
+            scale = log_uniform(rng, *scales)
             size, mics, heights = size * scale, mics * scale, heights * scale
         speed = rng.uniform(338, 349)
         return cls(size, rt60, mics, heights, speed, _survey_error(rng, size, mics))

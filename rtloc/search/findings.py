@@ -12,6 +12,8 @@ from rtloc.messages.fields import Estimate, rejection
 
 MISFITS = ("gate", "region")
 """What the solver may say of a sound that is not believed. It tells more than the doubt does."""
+NEARLY_NOTHING = 0.05
+"""Less than this share is kept of a segment that is above the floor only by chance."""
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,13 @@ class Sound:
     """Why it is not believed, as the `reason` of a rejection. It is empty if it is believed."""
     is_background: bool
     """Whether it was found in what always sounds."""
-    is_at_floor: bool
-    """Whether its segment is no louder than a steady background alone."""
+    has_nothing_new: bool
+    """Whether its segment is no louder than a steady background, or nearly all went with that."""
 
     @classmethod
     def of(cls, curves: Curves, segment: int, confidence: float = 0.0, *, doubt: str = "") -> Sound:
         context = curves.context
+        is_taken_out = context.kept[segment] < NEARLY_NOTHING
         return cls(
             time=float(curves.times[segment]),
             start=int(curves.starts[segment]),
@@ -40,7 +43,7 @@ class Sound:
             confidence=float(confidence),
             doubt=doubt,
             is_background=bool(context.is_background[segment]),
-            is_at_floor=bool(context.is_at_floor[segment]),
+            has_nothing_new=bool(context.is_at_floor[segment] or is_taken_out),
         )
 
 

@@ -55,20 +55,17 @@ def test_a_fault_is_named_once_by_the_node_and_by_check(rtloc, talk, tmp_path, f
 
 
 def test_a_channel_that_turns_to_noise_stops_the_estimates_until_it_recovers():
-    scene = Scene().talk(SPOTS[:1], 14)
+    scene = Scene().talk(SPOTS[:1], 16)
     audio = scene.audio
-    audio[3 * scene.rate : 10 * scene.rate, 0] = scene.rng.normal(0, audio.std(), 7 * scene.rate)
+    audio[3 * scene.rate : 12 * scene.rate, 0] = scene.rng.normal(0, audio.std(), 9 * scene.rate)
     messages = scene.messages(audio)
     seconds = {int(fix["t"]) for fix in of_type(messages, "position")}
-    assert {1, 2, 12, 13} <= seconds
-    assert not seconds & {8, 9}
+    assert {1, 2, 14, 15} <= seconds
+    assert not seconds & {8, 9, 10, 11}
     # Until it is named, the good pair keeps up what the memories hold, which is still true.
     assert abs(scene.errors(of_type(messages, "position"))).max() < 0.05
-    assert [of_type(messages, "status")[n]["state"] for n in (1, 8, 13)] == [
-        "running",
-        "degraded",
-        "running",
-    ]
+    states = [status["state"] for status in of_type(messages, "status")]
+    assert [states[n] for n in (1, 10, 15)] == ["running", "degraded", "running"]
 
 
 def test_a_microphone_that_hears_only_reverberation_is_not_noisy(talk):

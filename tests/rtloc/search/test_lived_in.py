@@ -11,6 +11,8 @@ from tests.rooms import SPOTS, TRIANGLE, Scene, clap, free_field, listen, of_typ
 BOARD = [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]
 CORNER = (1.2, 3.9)
 AROUND_CORNER = [[1.0, 3.7], [1.4, 4.1]]
+STEADY_BY = 8.5
+"""In seconds: a few to learn a fan, and four more to find it in the background."""
 
 
 def fan(scene, seconds, decibels):
@@ -26,14 +28,14 @@ def near(messages, place, metres=0.25):
 def with_fan():
     scene = Scene(snr=25)
     for turn, spot in enumerate(SPOTS[:3]):
-        scene.play(voice(scene.rng, 2, scene.rate), spot, 7 + 3 * turn)
-    scene.play(clap(scene.rng, scene.rate), SPOTS[3], 16.5)
-    return scene, fan(scene, 19, decibels=-5).messages()
+        scene.play(voice(scene.rng, 2, scene.rate), spot, 9 + 3 * turn)
+    scene.play(clap(scene.rng, scene.rate), SPOTS[3], 18.5)
+    return scene, fan(scene, 21, decibels=-5).messages()
 
 
 def test_talkers_are_found_over_a_fan_and_are_not_steady(with_fan):
     scene, messages = with_fan
-    fixes = [fix for fix in of_type(messages, "position") if fix["t"] > 6.5]
+    fixes = [fix for fix in of_type(messages, "position") if fix["t"] > STEADY_BY]
     passing = [fix for fix in fixes if not fix["steady"]]
     assert np.mean(np.linalg.norm(scene.errors(fixes), axis=1) > 0.25) < 0.02
     assert min(len(near(passing, spot)) for spot in SPOTS[:3]) >= 10
@@ -46,7 +48,7 @@ def test_a_fan_has_one_track_and_takes_no_event_from_a_clap(with_fan):
     _, messages = with_fan
     tracks = near(of_type(messages, "track"), CORNER)
     assert len({track["id"] for track in tracks}) == 1
-    assert all(track["steady"] for track in tracks if track["t"] > 6.5)
+    assert all(track["steady"] for track in tracks if track["t"] > STEADY_BY)
     events = of_type(messages, "event")
     assert all(event["steady"] for event in near(events, CORNER))
     assert [event["steady"] for event in near(events, SPOTS[3])] == [False]
