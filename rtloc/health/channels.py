@@ -18,7 +18,7 @@ CLIPPED_SAMPLES = 4
 COPY = 1 - 1e-6
 """Two microphones' own noise keeps their correlation below this."""
 SPARSE = 29
-"""Every so many samples are enough to find a copy."""
+"""Every so many samples are enough to rule out a copy."""
 LEFT_OUT = ("dead", "duplicate", "noisy")
 
 ADVICE = {
@@ -80,6 +80,9 @@ class Health:
         sparse = audio[:, ::SPARSE].astype(float)
         offset = sparse.mean(1, keepdims=True)
         flat, copies = ~varies.any(1), _copies(sparse - offset)
+        if copies.any():
+            # Channels that are nearly silent can share the few samples that are not 0 by chance.
+            copies = _copies(audio - offset)
         self.arrivals = None
         if self._had_sound:
             self.arrivals = self._wiring.observe(audio, correlator, ~flat & ~copies)

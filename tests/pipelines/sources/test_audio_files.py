@@ -80,7 +80,9 @@ def test_nan_samples(replay, office, samples):
     soundfile.write("nan.wav", samples, office.rate, "FLOAT")
     result = replay("nan.wav")
     assert result.err.count("NaN") == 1
-    assert places(result) == pytest.approx(places(replay(office.wav)), abs=2e-3)
+    # A mended sample is a faint click, which may tip one fix over the limit of confidence.
+    gaps = abs(places(result)[:, None] - places(replay(office.wav))).max(axis=2)
+    assert (gaps.min(axis=0) > 2e-3).sum() + (gaps.min(axis=1) > 2e-3).sum() <= 1
 
 
 def test_mono_files_of_unequal_length(replay, office, samples):

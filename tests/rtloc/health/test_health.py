@@ -8,7 +8,7 @@ import soundfile
 from scipy.signal import fftconvolve, resample
 
 from tests.conftest import write_config
-from tests.rooms import SIX, SPOTS, Scene, clap, of_type
+from tests.rooms import SIX, SPOTS, Scene, clap, listen, of_type
 
 
 @pytest.fixture(scope="module")
@@ -132,3 +132,12 @@ def test_the_tap_test_recovers_every_order(rtloc, tmp_path, mics):
         assert (
             "right order" if wiring == tuple(sorted(wiring)) else f"channels = {list(wiring)}"
         ) in said
+
+
+def test_channels_that_share_one_flicker_of_the_last_bit_are_no_copies():
+    audio = np.zeros((16000, 3))
+    audio[0] = 2**-15
+    for channel in range(3):
+        audio[1 + channel :: 29 * 40, channel] = 2**-15
+    status, *_ = of_type(listen(audio, 16000, Scene().tables()), "status")
+    assert {channel["health"] for channel in status["channels"]} == {"ok"}

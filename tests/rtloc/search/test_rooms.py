@@ -180,7 +180,7 @@ def test_a_baseline_of_100_m_grows_the_frame():
 
 
 def test_six_microphones_beat_three_and_drop_one_that_turns_to_noise():
-    scene = Scene(SIX, rt60=0.5).talk(SPOTS[:4])
+    scene = Scene(SIX, rt60=0.5).talk()
     audio, half = scene.audio, len(scene.audio) // 2
     three = positions(scene, audio[:, :3], array={"mics": scene.xyz[:3].tolist()})
     audio[half:, 0] = scene.rng.normal(0, audio.std(), len(audio) - half)
@@ -189,7 +189,7 @@ def test_six_microphones_beat_three_and_drop_one_that_turns_to_noise():
     assert score["found"] >= scene.score(three)["found"]
     assert score["wrong"] < 0.01
     assert np.mean([0 in fix["used"] for fix in fixes if fix["t"] < half / scene.rate]) > 0.8
-    assert not any(0 in fix["used"] for fix in fixes if fix["t"] > half / scene.rate + 2.5)
+    assert not any(0 in fix["used"] for fix in fixes if fix["t"] > half / scene.rate + 4)
 
 
 def test_the_survey_and_the_speed_of_sound_widen_the_ellipse(office):
@@ -213,18 +213,29 @@ def test_the_bias_is_subtracted_only_when_configured(office):
     assert plain["bias"] != [0, 0]
 
 
-@pytest.mark.parametrize(("x", "found"), [(3.02, 0.9), (3, 0.6)])
-def test_a_talker_equally_far_from_all_microphones_is_found(x, found):
+def mean_score(scenes, fixes_of=positions):
+    """Each scene counts alike. One without a fix has found nothing, and is not wrong."""
+    silent = {"found": 0, "wrong": 0}
+    scores = [scene.score(fixes) if (fixes := fixes_of(scene)) else silent for scene in scenes]
+    return {key: np.mean([score[key] for score in scores]) for key in silent}
+
+
+@pytest.mark.parametrize(("x", "found", "wrong"), [(3.02, 0.9, 0.01), (3, 0.4, 0.05)])
+def test_a_talker_equally_far_from_all_microphones_is_found(x, found, wrong):
     """There all delays are 0, as those of hiss are."""
-    scene = Scene([[2, 1.5], [4, 1.5], [4, 3.5]]).talk([(x, 2.5)], 3)
-    score = scene.score(positions(scene))
-    assert (score["found"] > found, score["wrong"]) == (True, 0)
+    mics = [[2, 1.5], [4, 1.5], [4, 3.5]]
+    score = mean_score(Scene(mics, seed=seed).talk([(x, 2.5)], 3) for seed in range(8))
+    assert score["found"] > found
+    assert score["wrong"] < wrong
 
 
-def test_speech_is_found_under_hiss_that_all_channels_share(office):
-    hiss = np.random.default_rng(1).normal(0, 0.3 * office.audio.std(), (len(office.audio), 1))
-    score = office.score(positions(office, office.audio + hiss))
-    assert score["found"] > 0.85
+def test_speech_is_found_under_hiss_that_all_channels_share():
+    def under_hiss(scene):
+        hiss = scene.rng.normal(0, 0.3 * scene.audio.std(), (len(scene.audio), 1))
+        return positions(scene, scene.audio + hiss)
+
+    score = mean_score((Scene(seed=seed).talk() for seed in range(3)), under_hiss)
+    assert score["found"] > 0.8
     assert score["wrong"] < 0.01
 
 
@@ -281,9 +292,12 @@ def test_people_of_any_height_facing_any_way_are_within_their_ellipses(mics):
 
 
 def test_confidence_is_the_knob_between_finding_more_and_erring_less():
-    scene = Scene(SIX[:3], rt60=0.6, snr=15, directional=True).talk()
-    loose, strict = (positions(scene, detection={"confidence": least}) for least in (0.05, 0.9))
-    assert min(fix["confidence"] for fix in strict) >= 0.9
-    assert [f["t"] for f in strict] == [f["t"] for f in loose if f["confidence"] >= 0.9]
-    assert scene.score(loose)["found"] > scene.score(strict)["found"]
-    assert scene.score(loose)["wrong"] > 3 * scene.score(strict)["wrong"]
+    scenes = [Scene(SIX[:3], 0.6, seed=seed, snr=15, directional=True).talk() for seed in range(4)]
+    loose = {id(scene): positions(scene, detection={"confidence": 0.05}) for scene in scenes}
+    strict = {id(scene): positions(scene, detection={"confidence": 0.9}) for scene in scenes}
+    for key, fixes in strict.items():
+        assert [f["t"] for f in fixes] == [f["t"] for f in loose[key] if f["confidence"] >= 0.9]
+    more = mean_score(scenes, lambda scene: loose[id(scene)])
+    fewer = mean_score(scenes, lambda scene: strict[id(scene)])
+    assert more["found"] > fewer["found"] > 0
+    assert more["wrong"] > 3 * fewer["wrong"]

@@ -28,7 +28,7 @@ def lines_of(mics, ranges, **options):
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_ellipse_holds_the_truth_and_is_no_wider_than_the_error(name):
     rng, mics = np.random.default_rng(0), LAYOUTS[name]
-    truth = rng.uniform([0.6, 0.6, MOUTHS[0]], [5.4, 4.4, MOUTHS[1]], (1500, 3))
+    truth = rng.uniform([0.6, 0.6, MOUTHS[0]], [5.4, 4.4, MOUTHS[1]], (6000, 3))
     found = lines_of(mics, ranges_of(mics, truth) + rng.normal(0, 0.005, (len(truth), len(mics))))
     assert np.mean(np.isin(found.outcome, ["position", "bearing"])) > 0.93
     single = (found.outcome == "position") & ~found.ambiguous
