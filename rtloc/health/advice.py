@@ -17,7 +17,7 @@ from rtloc.solvers.solver import Solver
 
 FEWEST_BURSTS = 2
 """A recording with fewer sounds is quiet. Plugging in a microphone makes one."""
-DOUBTS, FEWEST_DOUBTED = {"echo", "weak", "faint", "closure"}, 5
+DOUBTS, FEWEST_DOUBTED = {"echo", "weak", "faint", "closure", "gate"}, 5
 CAUSES = {
     "gate": "the delays fit no place. Check array.mics, the order of the channels (`rtloc check` "
     "has a tap test), source.height and the speed of sound",
@@ -76,7 +76,7 @@ class Advisor:
 
     def explain_silence(self, health: Health, reasons: Counter[str]) -> list[str]:
         """Say at the end of a run why it placed nothing, if it heard something."""
-        # Noise that is switched on may be doubted once, and never reaches the solver.
+        # Noise that is switched on may be doubted once, or fit no place.
         is_plainly_heard = reasons.keys() - DOUBTS or reasons.total() >= FEWEST_DOUBTED
         is_quiet = health.bursts.count < FEWEST_BURSTS and not is_plainly_heard
         if self.has_placed or self.findings or is_quiet:

@@ -22,6 +22,8 @@ SPANS = np.array([SYLLABLE, PHRASE], np.float32)
 REMEMBERED = 3 * PHRASE
 LIVELY_WITHIN, LIVELY_CHANGES = 2 * PHRASE, 2
 """More changes of place than this make a scene lively. An answer and a reply make just two."""
+LIVELY_CLARITY = 0.7
+"""Only hypotheses as clear as this count. A second talker gets there, and few echoes do."""
 
 MOST_PAIRS = 12
 """A sample of so many pairs tells places apart as well as all of them."""
@@ -37,7 +39,7 @@ NEARBY_SLACK, COURSE_SLACK = 1 / 2, 1 / 3
 FULL_SUPPORT = 4.0
 """A segment with this z-score of its own bears a hypothesis out. One with twice it is *clear*."""
 NEGLIGIBLE = 0.1
-"""A hypothesis with less belief is forgotten, and one that lacks less clarity is wholly clear."""
+"""A hypothesis with less belief is forgotten."""
 SUM_GAIN = 3
 """Sums of belief are scaled by this before their logarithm, so that one hypothesis shows well."""
 STANDING_PRIOR, CALM_PRIOR = 0.3, 0.5
@@ -124,7 +126,7 @@ class History:
         """Tell whether clear sources kept changing place: one walks, or several take turns."""
         past = self._past
         is_recent = past.step > sample / self._samples_per_step - LIVELY_WITHIN
-        clear = past[is_recent & (past.clarity > 1 - NEGLIGIBLE)]
+        clear = past[is_recent & (past.clarity > LIVELY_CLARITY)]
         has_changed = overlap(np.diff(clear.lags, axis=0), self._peak_width) < ALIKE
         return bool(np.count_nonzero(has_changed) > LIVELY_CHANGES)
 

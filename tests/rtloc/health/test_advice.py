@@ -70,7 +70,10 @@ def test_a_run_that_places_nothing_says_the_likeliest_cause(run, office):
     assert "outside source.region" in run(office.audio, office.rate, elsewhere).err
     check = run(office.audio, office.rate, elsewhere, "check")
     assert (check.status, "source.region" in check.out) == (1, True)
-    apart = np.stack([np.roll(wave, 1500 * n) for n, wave in enumerate(office.audio.T)], 1)
+    claps = Scene(rt60=0)
+    for turn, spot in enumerate(SPOTS):
+        claps.play(clap(claps.rng, claps.rate), spot, 0.5 + 1.3 * turn)
+    apart = np.stack([np.roll(wave, 5000 * n) for n, wave in enumerate(claps.audio.T)], 1)
     assert "start together" in run(apart, office.rate, office.tables()).err
 
 

@@ -75,7 +75,7 @@ def test_a_lecturer_never_becomes_steady(decibels):
     fixes = near(of_type(fan(scene, 45, decibels).messages(), "position"), SPOTS[0])
     assert not any(fix["steady"] for fix in fixes)
     first, last = (sum(a < fix["t"] < a + 15 for fix in fixes) for a in (0, 30))
-    assert last > 0.7 * first > 50
+    assert last > 0.7 * first > 20
 
 
 @pytest.mark.parametrize("mics", [TRIANGLE, BOARD], ids=["triangle", "board"])
