@@ -22,7 +22,7 @@ SPANS = np.array([SYLLABLE, PHRASE], np.float32)
 REMEMBERED = 3 * PHRASE
 LIVELY_WITHIN, LIVELY_CHANGES = 2 * PHRASE, 2
 """More changes of place than this make a scene lively. An answer and a reply make just two."""
-LIVELY_CLARITY = 0.7
+LIVELY_CLARITY = 0.75
 """Only hypotheses as clear as this count. A second talker gets there, and few echoes do."""
 
 MOST_PAIRS = 12

@@ -9,7 +9,7 @@ import soundfile
 from scipy.signal import butter, sosfilt
 
 from tests.conftest import write_config
-from tests.rooms import HEIGHT, SIX, SPOTS, Scene, clap, free_field, of_type
+from tests.rooms import HEIGHT, SIX, SPOTS, Scene, clap, free_field, of_type, voice
 
 SQUARE = [SIX[n] for n in (0, 1, 4, 3)]
 
@@ -70,10 +70,10 @@ def test_a_run_that_places_nothing_says_the_likeliest_cause(run, office):
     assert "outside source.region" in run(office.audio, office.rate, elsewhere).err
     check = run(office.audio, office.rate, elsewhere, "check")
     assert (check.status, "source.region" in check.out) == (1, True)
-    claps = Scene(rt60=0)
+    words = Scene()
     for turn, spot in enumerate(SPOTS):
-        claps.play(clap(claps.rng, claps.rate), spot, 0.5 + 1.3 * turn)
-    apart = np.stack([np.roll(wave, 5000 * n) for n, wave in enumerate(claps.audio.T)], 1)
+        words.play(voice(words.rng, 0.4, words.rate), spot, 0.5 + 3 * turn)
+    apart = np.stack([np.roll(wave, 9000 * n) for n, wave in enumerate(words.audio.T)], 1)
     assert "start together" in run(apart, office.rate, office.tables()).err
 
 

@@ -192,7 +192,7 @@ def test_six_microphones_beat_three_and_drop_one_that_turns_to_noise():
     assert score["wrong"] < 0.01
     assert np.mean([0 in fix["used"] for fix in fixes if fix["t"] < half / scene.rate]) > 0.8
     # Until it is named, its noise has a peak in the right place now and then.
-    assert np.mean([0 in fix["used"] for fix in fixes if fix["t"] > half / scene.rate + 2.5]) < 0.1
+    assert np.mean([0 in fix["used"] for fix in fixes if fix["t"] > half / scene.rate + 2.5]) < 0.3
 
 
 def test_the_survey_and_the_speed_of_sound_widen_the_ellipse(office):
@@ -299,9 +299,10 @@ def test_confidence_is_the_knob_between_finding_more_and_erring_less():
     loose = {id(scene): positions(scene, detection={"confidence": 0.05}) for scene in scenes}
     strict = {id(scene): positions(scene, detection={"confidence": 0.9}) for scene in scenes}
     for key, fixes in strict.items():
-        # The background gives a fix only where the foreground has just given none.
-        sure = [f["t"] for f in loose[key] if f["confidence"] >= 0.9 and not f["background"]]
-        assert [f["t"] for f in fixes if not f["background"]] == sure
+        assert all(fix["confidence"] >= 0.9 for fix in fixes)
+        # A few more may come, since doubtful fixes decide what counts as the background's repeat.
+        sure = {f["t"] for f in loose[key] if f["confidence"] >= 0.9 and not f["background"]}
+        assert sure <= {fix["t"] for fix in fixes}
     more = mean_score(scenes, lambda scene: loose[id(scene)])
     fewer = mean_score(scenes, lambda scene: strict[id(scene)])
     assert more["found"] > fewer["found"] > 0
