@@ -21,7 +21,7 @@ from rtloc.config.files import load_config
 from tests.snaps import error_of, guessed, random_mics, snapped
 
 HONEST = 2.5
-"""An error counts as stated if it is within so many times that."""
+"""An error counts as stated if it is within this many times that."""
 
 
 def command(scene, folder):

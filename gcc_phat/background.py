@@ -10,14 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from gcc_phat.floor import Floor
-from gcc_phat.imprint import Imprint
+from gcc_phat.noise_spectrum import NoiseSpectrum
 from gcc_phat.plan import Plan
 from gcc_phat.rows import Array
 from gcc_phat.spectra import Context, Spectra, Steps
 from gcc_phat.whitening import TINY_AMPLITUDE
 
-OFTEN, SELDOM = 0.17, 0.8
-"""The background itself is passed on after one of these numbers of seconds."""
+OFTEN = 0.17
+"""While the background is new or watched, it is passed on after this many seconds."""
+SELDOM = 0.8
+"""Otherwise it is passed on after this many seconds."""
 
 
 class Background:
@@ -26,13 +28,13 @@ class Background:
     def __init__(self, plan: Plan, pairs: int) -> None:
         self._rate = plan.rate
         self._floor = Floor()
-        self._imprint = Imprint(plan, pairs)
+        self._noise = NoiseSpectrum(plan, pairs)
         self._waiting: list[Spectra] = []
         """The segments of background that have not been passed on."""
-        self.is_wanted_often = False
-        """It is also passed on often while it is first being learned."""
 
-    def split(self, spectra: Spectra, all_steps: Steps) -> tuple[Spectra, Spectra | None]:
+    def split(
+        self, spectra: Spectra, all_steps: Steps, is_watched: bool
+    ) -> tuple[Spectra, Spectra | None]:
         """Give every segment's foreground, and the background of those at which it is due."""
         cross = np.empty_like(spectra.cross)
         context = Context.empty(len(spectra))
@@ -43,26 +45,27 @@ class Background:
             first_step += length
             levels = steps.level.sum(axis=1)
             is_background = self._floor.holds(levels)
-            cross[index] = self._imprint.foreground_of(steps)
+            cross[index] = self._noise.foreground_of(steps)
             context.pulsing[index] = self._floor.pulsing
             context.is_at_floor[index] = self._floor.is_at_floor
-            context.background_share[index] = length * self._imprint.level / levels.sum()
+            context.background_share[index] = length * self._noise.level / levels.sum()
             if is_background:
-                self._imprint.learn(steps)
-                due += self._gather(replace(spectra, context=context)[index : index + 1])
+                self._noise.learn(steps)
+                segment = replace(spectra, context=context)[index : index + 1]
+                due += self._gather(segment, is_watched)
         kept = _norms(cross) / _norms(spectra.cross)
         foreground = replace(spectra, cross=cross, context=replace(context, kept=kept))
         return foreground, Spectra.joined(due) if due else None
 
     def rearrange(self, selection: Array) -> None:
         """Change the pairs. `selection` (new, old) has a 1 where two are the same."""
-        self._imprint.rearrange(selection)
+        self._noise.rearrange(selection)
         self._waiting = [replace(part, cross=selection @ part.cross) for part in self._waiting]
 
-    def _gather(self, segment: Spectra) -> list[Spectra]:
+    def _gather(self, segment: Spectra, is_watched: bool) -> list[Spectra]:
         """Keep a segment of background. When it is time, give all that wait as one."""
         self._waiting.append(segment)
-        is_often = self.is_wanted_often or not self._imprint.is_mature
+        is_often = is_watched or not self._noise.is_mature
         waited = (segment.ends[0] - self._waiting[0].starts[0]) / self._rate
         if waited < (OFTEN if is_often else SELDOM):
             return []

@@ -5,7 +5,9 @@ import numpy as np
 from gcc_phat.plan import Plan
 from gcc_phat.rows import Array
 
-MOST_BANDS, BINS_IN_BAND = 10, 40
+MOST_BANDS = 10
+"""There are no more bands than this."""
+BINS_IN_BAND = 40
 """Bands with fewer bins than this cannot tell a talker from a fan by their delays."""
 
 

@@ -25,44 +25,55 @@ class Layers:
     """They are made now and then, of the segments in which nothing else sounds."""
 
 
+@dataclass(frozen=True)
+class Pace:
+    """How often curves are made, beyond what the audio itself calls for."""
+
+    step_by_step: bool = False
+    """Whether each step is a segment of its own. They still come together, and no sooner."""
+    watches_background: bool = False
+    """Whether the background gets curves several times a second, as it does while it is new."""
+
+
+USUAL_PACE = Pace()
+
+
 class Correlator:
     """Gives the same curves for the same audio, however that is cut into blocks."""
 
     def __init__(self, plan: Plan, graph: PairGraph) -> None:
         self.plan = plan
         self.graph = graph
-        self.step_by_step = False
-        """Whether each step is a segment of its own. They still come together, and no sooner."""
         self.done = 0
         """The sample before which no further segment will lie."""
-        self.background = Background(plan, len(graph.pairs))
+        self._background = Background(plan, len(graph.pairs))
         self._foreground_smoother = Smoother(plan, len(graph.pairs))
         self._background_smoother = Smoother(plan, len(graph.pairs))
         self._smoothers = (self._foreground_smoother, self._background_smoother)
         self._inverted = np.zeros(graph.channels, bool)
         self.skip_to(0)
 
-    def push(self, samples: Array) -> Layers | None:
+    def push(self, samples: Array, pace: Pace = USUAL_PACE) -> Layers | None:
         """Take (channels, samples), and return the curves of the segments that this completes."""
         segments = self._segmenter.push(samples) if samples.size else None
         if segments is None:
             return None
-        if self.step_by_step:
+        if pace.step_by_step:
             segments = Segments(segments.differences, [1] * sum(segments.lengths))
-        return self._correlate(segments)
+        return self._correlate(segments, pace)
 
     def finish(self) -> Layers | None:
         """Make a last segment of what is left. Call `skip_to` before pushing any more."""
         segments = self._segmenter.finish()
-        return None if segments is None else self._correlate(segments)
+        return None if segments is None else self._correlate(segments, USUAL_PACE)
 
-    def _correlate(self, segments: Segments) -> Layers:
+    def _correlate(self, segments: Segments, pace: Pace) -> Layers:
         whitened = self._whitener(segments.differences)
         steps = self._cross_spectra(whitened, self.graph)
         spectra = Spectra.of(steps, whitened, segments.lengths, self.done, self.plan)
-        self.envelope.extend(whitened.envelope)
+        self.envelope: RecentEnvelope = self.envelope.extended(whitened.envelope)
         self.done += sum(segments.lengths) * self.plan.step
-        foreground, background = self.background.split(spectra, steps)
+        foreground, background = self._background.split(spectra, steps, pace.watches_background)
         return Layers(
             foreground=self._foreground_smoother(foreground),
             background=None if background is None else self._background_smoother(background),
@@ -79,12 +90,12 @@ class Correlator:
         self._segmenter = Segmenter(plan, channels)
         self._whitener = Whitener(plan, channels)
         self._cross_spectra = CrossSpectra(plan, channels)
-        self.envelope = RecentEnvelope(plan, channels, start)
+        self.envelope = RecentEnvelope.silent(plan, channels, start)
 
     def use(self, graph: PairGraph) -> None:
         """Correlate the pairs of this graph from now on. Those that stay keep their past."""
         is_same_pair = (graph.pairs[:, None] == self.graph.pairs).all(axis=2)
-        for stage in (self.background, *self._smoothers):
+        for stage in (self._background, *self._smoothers):
             stage.rearrange(is_same_pair.astype(np.float32))
         self.graph = graph
         self.flip(self._inverted)

@@ -9,8 +9,10 @@ import numpy as np
 from gcc_phat.plan import Plan
 from gcc_phat.rows import Array, Rows
 
-REMEMBERED_SECONDS, REMEMBERED_STEPS = 2.5, 4
-"""Their sum is kept. Whoever reads it must do so within a second of pushing the audio."""
+REMEMBERED_SECONDS = 2.5
+"""This much is kept: a second of new audio, and what led up to its first sound."""
+REMEMBERED_STEPS = 4
+"""This many steps are kept besides, since those of a wide array are long."""
 
 
 @dataclass(frozen=True)
@@ -23,24 +25,29 @@ class Envelope(Rows):
     """That of the samples themselves, where a full-scale square wave has 1."""
 
 
+@dataclass(frozen=True)
 class RecentEnvelope:
-    """Keeps the latest hops. All before the first hop counts as silent."""
+    """The latest hops, up to the sample `end`."""
 
-    def __init__(self, plan: Plan, channels: int, start: int) -> None:
-        self._hop = plan.hop
-        self._end = start
+    kept: Envelope
+    hop: int
+    end: int
+
+    @classmethod
+    def silent(cls, plan: Plan, channels: int, end: int) -> RecentEnvelope:
+        """Make that of the time before the audio."""
         hops = round(REMEMBERED_SECONDS * plan.rate / plan.hop)
         hops += REMEMBERED_STEPS * plan.hops_per_step
         silence = np.zeros((hops, channels), np.float32)
-        self._kept = Envelope(emphasised=silence, plain=silence)
+        return cls(Envelope(emphasised=silence, plain=silence), plan.hop, end)
 
-    def extend(self, new: Envelope) -> None:
-        self._kept = Envelope.joined([self._kept, new])[len(new) :]
-        self._end += len(new) * self._hop
+    def extended(self, new: Envelope) -> RecentEnvelope:
+        kept = Envelope.joined([self.kept, new])[len(new) :]
+        return RecentEnvelope(kept, self.hop, self.end + len(new) * self.hop)
 
     def before(self, channels: Array, ends: Array, hops: int) -> Envelope:
         """Cut out, for each of `channels`, the `hops` that lead up to its own sample in `ends`."""
-        latest_first = len(self._kept) - hops
-        shifts = np.rint((ends - self._end) / self._hop).astype(int)
+        latest_first = len(self.kept) - hops
+        shifts = np.rint((ends - self.end) / self.hop).astype(int)
         firsts = np.maximum(np.minimum(latest_first + shifts, latest_first), 0)
-        return self._kept[firsts + np.arange(hops)[:, None], channels]
+        return self.kept[firsts + np.arange(hops)[:, None], channels]

@@ -12,20 +12,36 @@ from gcc_phat.rows import Array
 WINDOW = 16
 """In steps: about half a second."""
 FLOOR_WINDOWS = 6
-"""The floor is sought in so many windows. A new fan takes that long to become it."""
+"""The floor is sought in this many windows. A new fan takes that long to become it."""
 EVEN_FLOOR = 1.8
 """The floor is the power that a window's worth of steps stay below. It counts only if it is within
 this factor of the quietest step."""
 AT_FLOOR = 1.3
 """A segment is at the floor up to this factor. Steady noise varies by a tenth or so."""
 
-PULSING_WINDOWS, REMEMBERED_WINDOWS = 3, 16
+PULSING_WINDOWS = 3
+"""A sound must pulse for this many windows."""
+REMEMBERED_WINDOWS = 16
+"""It is compared with this many windows of the past."""
 EVEN_WINDOWS = 1.5
 """A sound pulses evenly if its last few windows are within this factor of the quietest of all."""
 DEEPEST_DIP = 6.0
 """None of its steps may be below their mean by more than this factor."""
 KIND_SEGMENTS = 40
-"""So many segments of background, about 4 s, tell which kind it is."""
+"""This many segments of background, about 4 s, tell which kind it is."""
+
+
+def noise_floor(levels: Array, share: float) -> Array:
+    """Give the level that a `share` of the rows of `levels` (n, ...) stay below.
+
+    Sounds come and go, so the quietest rows hold only the noise.
+
+    >>> noise_floor(np.array([9, 1, 80, 2, 2, 50, 1, 3]), share=0.25).item()
+    2
+    """
+    rank = int(share * len(levels))
+    floor: Array = np.partition(levels, rank, axis=0)[rank]
+    return floor
 
 
 class Floor:

@@ -16,7 +16,7 @@ RISE = 6.0
 STEADY_WEIGHT = 1 / (1 + RISE) ** 2
 """The weight of a bin whose power, like that of its neighbours, does not change."""
 NEIGHBOURS = 3
-"""So many bins to either side count too. Noise rises in lone bins, and a sound in many."""
+"""This many bins to either side count too. Noise rises in lone bins, and a sound in many."""
 LEAKAGE = 1e-4
 """The share of a frame's mean power that the taper spills into bins that are empty."""
 TINY_AMPLITUDE = np.float32(1e-15)

@@ -9,12 +9,16 @@ from pipelines.sources.simulation import demo_blocks
 from rtloc.config.files import config_of, load_config
 from rtloc.config.schema import Config
 from rtloc.fusion.fuser import Fuser
+from rtloc.fusion.notices import Notice
 from rtloc.fusion.queue import HOLD
 from rtloc.intake.block import Block
+from rtloc.messages.outbox import messages_of
 from rtloc.messages.types import Fields
+from rtloc.messages.wire import typed
 from rtloc.node import Node
 
-BOARD, RATE = "respeaker-usb-v2", 16000
+BOARD = "respeaker-usb-v2"
+RATE = 16000
 POSES = {
     "sofa": ([0.6, 0.7, 0.8], 20),
     "desk": ([5.4, 0.9, 0.8], 140),
@@ -43,13 +47,13 @@ def boards_demo(stop: Event, seconds: float | None) -> Iterator[list[Fields]]:
     )
     for block in limited(paced(demo_blocks(room, RATE, time.time()), stop), seconds):
         assert isinstance(block, Block)
-        messages = [message for node in nodes for message in node.process(block)]
+        messages = messages_of(posted for node in nodes for posted in node.process(block))
         for message in messages:
-            fuser.push(message)
+            fuser.push(Notice.of(typed(message)))
         yield messages + fuser.advance(block.timestamp - HOLD)
         if stop.is_set():
             break
-    last = [message for node in nodes for message in node.stop()]
+    last = messages_of(posted for node in nodes for posted in node.stop())
     for message in last:
-        fuser.push(message)
+        fuser.push(Notice.of(typed(message)))
     yield last + fuser.finish()

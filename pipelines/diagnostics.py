@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 
-from pipelines.sinks.background import Background, write_to
+from pipelines.sinks.writer_thread import WriterThread, write_to
 
 PACKAGES = ("pipelines", "rtloc")
 
@@ -41,7 +41,7 @@ def send_logs_to(handler: logging.Handler) -> None:
 def logs_in_background() -> Iterator[None]:
     """For a live node, which must not wait for standard error."""
     encoding = sys.stderr.encoding
-    with closing(Background[bytes](None, partial(write_to, sys.stderr.fileno()))) as writer:
+    with closing(WriterThread[bytes](None, partial(write_to, sys.stderr.fileno()))) as writer:
         send_logs_to(Lines(lambda line: writer.send(f"{line}\n".encode(encoding, "replace"))))
         try:
             yield

@@ -15,6 +15,7 @@ from pipelines.sinks.logs import Sink
 from pipelines.sources.log_file import read_log
 from rtloc.fusion.clocks import Clocks
 from rtloc.fusion.fuser import Fuser
+from rtloc.fusion.notices import Notice
 from rtloc.fusion.queue import FAR_OFF, Queue
 from rtloc.messages.client import Subscriber
 from rtloc.messages.types import Fields
@@ -24,7 +25,7 @@ log = logging.getLogger(__name__)
 TOPICS = ("position/", "bearing/", "event/", "status/")
 POLL_SECONDS = 0.02
 JUDGING_SECONDS = 2.0
-"""Live clocks are compared so often."""
+"""Live clocks are compared after this many seconds."""
 
 
 def fuse_logs(name: str, paths: list[Path]) -> Iterator[list[Fields]]:
@@ -33,24 +34,24 @@ def fuse_logs(name: str, paths: list[Path]) -> Iterator[list[Fields]]:
         files = [_rereadable(path, Path(spool, str(n))) for n, path in enumerate(paths)]
         clocks = Clocks(remembers=True)
         for file in files:
-            for _ in _messages(file, clocks, quietly=True):
+            for _ in _notices(file, clocks, quietly=True):
                 pass
         clocks.judge()
 
         fuser = Fuser(name)
         clocks.rewind()
-        corrected = (_messages(file, clocks, quietly=True) for file in files)
+        corrected = (_notices(file, clocks, quietly=True) for file in files)
         fuser.troubles = _apart_in_time(chain.from_iterable(corrected))
 
         clocks.rewind()
         streams = [
-            zip(_messages(file, clocks), repeat(f"{path} (log {number})"))
+            zip(_notices(file, clocks), repeat(f"{path} (log {number})"))
             for number, (path, file) in enumerate(zip(paths, files, strict=True), start=1)
         ]
-        for message, source in heapq.merge(*streams, key=lambda item: item[0]["timestamp"]):
-            fuser.push(message, source)
-            if message["node"] not in fuser.troubles:
-                yield fuser.advance(message["timestamp"])
+        for notice, source in heapq.merge(*streams, key=lambda item: item[0].timestamp):
+            fuser.push(notice, source)
+            if notice.node not in fuser.troubles:
+                yield fuser.advance(notice.timestamp)
         yield fuser.finish()
 
 
@@ -64,17 +65,17 @@ def _rereadable(path: Path, folder: Path) -> Path:
     return folder / path.name
 
 
-def _messages(path: Path, clocks: Clocks, *, quietly: bool = False) -> Iterator[Fields]:
-    wanted = (m for m in read_log(path, quietly=quietly) if f"{m['type']}/" in TOPICS)
-    return map(clocks.correct, wanted)
+def _notices(path: Path, clocks: Clocks, *, quietly: bool = False) -> Iterator[Notice]:
+    wanted = (m for m in read_log(path, quietly=quietly) if f"{m.type}/" in TOPICS)
+    return (clocks.correct(Notice.of(message)) for message in wanted)
 
 
-def _apart_in_time(messages: Iterable[Fields]) -> dict[str, str]:
+def _apart_in_time(notices: Iterable[Notice]) -> dict[str, str]:
     """The nodes that share no moment with any other, while others do."""
     spans: dict[str, tuple[float, float]] = {}
-    for message in messages:
-        first, last = spans.get(message["node"], (inf, -inf))
-        spans[message["node"]] = min(first, message["timestamp"]), max(last, message["timestamp"])
+    for notice in notices:
+        first, last = spans.get(notice.node, (inf, -inf))
+        spans[notice.node] = min(first, notice.timestamp), max(last, notice.timestamp)
     alone = [
         name
         for name, (first, last) in spans.items()
@@ -98,17 +99,18 @@ def fuse_live(
     shift = time.time() - time.monotonic()
     end = inf if duration is None else time.monotonic() + duration
     while not stop.wait(POLL_SECONDS) and time.monotonic() < end:
-        for message, endpoint in subscriber.receive_with_endpoints(0):
-            queue.add(clocks.correct(message), endpoint, time.monotonic() + shift)
+        for decoded, endpoint in subscriber.receive_decoded(0):
+            notice = clocks.correct(Notice.of(decoded.message))
+            queue.add(notice, endpoint, time.monotonic() + shift)
         if time.monotonic() > judge_at:
             judge_at = time.monotonic() + JUDGING_SECONDS
             clocks.judge(doubted=queue.troubles)
         due, horizon = queue.take(time.monotonic() + shift)
-        for message, source in due:
-            fuser.push(message, source)
+        for notice, source in due:
+            fuser.push(notice, source)
         yield fuser.advance(horizon) if horizon > -inf else []
-    for message, source in queue.drain():
-        fuser.push(message, source)
+    for notice, source in queue.drain():
+        fuser.push(notice, source)
     yield fuser.finish()
 
 

@@ -10,21 +10,22 @@ from pipelines.offline.folder import FolderReplay
 from pipelines.offline.workers import Cluster, Cores
 from pipelines.runner import Stage, limited, node_for, paced, recorded, run, tapped
 from pipelines.sinks.assembly import Outputs
-from pipelines.sinks.background import Background
 from pipelines.sinks.beam import BeamRequest, BeamStage
 from pipelines.sinks.clips import LIVE_BACKLOG, ClipFile, ClipFolder, ClipStage
 from pipelines.sinks.outputs import make_folder, require_folder
+from pipelines.sinks.writer_thread import WriterThread
 from pipelines.sources.capture.live import LiveSource
 from pipelines.sources.capture.raw import RawSource
 from pipelines.sources.recording import Recording
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
-from rtloc.marks.marks import Mark
+from rtloc.fixes.marks import Mark
 from rtloc.node import Node
 
 log = logging.getLogger(__name__)
 
-DEMO_SECONDS, DEMO_RATE = 30.0, 48000
+DEMO_SECONDS = 30.0
+DEMO_RATE = 48000
 REALTIME_BLOCK = 0.016
 """Seconds."""
 
@@ -91,7 +92,7 @@ def run_live(
         write = beam.live_writer(card.rate, stack, None if outputs.out else on_closed_pipe)
         stages.append(BeamStage(config, node, beam.at, write))
     if folder := clip_folder(outputs):
-        saver = Background(str(outputs.clips), ClipFile.save, backlog=LIVE_BACKLOG)
+        saver = WriterThread(str(outputs.clips), ClipFile.save, backlog=LIVE_BACKLOG)
         stack.enter_context(closing(saver))
         stages.append(ClipStage(config, card.rate, folder, saver.send))
     sinks += outputs.live_logs(on_closed_pipe, append=True)

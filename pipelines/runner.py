@@ -7,14 +7,15 @@ from pathlib import Path
 from threading import Event
 from typing import Protocol, TypeAlias
 
-from pipelines.sinks.background import Background
 from pipelines.sinks.logs import Sink
 from pipelines.sinks.recorder import Recorder
+from pipelines.sinks.writer_thread import WriterThread
 from pipelines.sources.capture.packets import NoAudio
 from rtloc.config.schema import Config
+from rtloc.fixes.fix import Fix
+from rtloc.fixes.marks import Mark
 from rtloc.intake.block import Block
-from rtloc.marks.marks import Mark
-from rtloc.messages.types import Fields
+from rtloc.messages.outbox import Posted, messages_of
 from rtloc.node import Node
 
 STATUS_SECONDS = 1.0
@@ -28,16 +29,16 @@ Source: TypeAlias = Iterable[Block | NoAudio]
 class Stage(Protocol):
     """Comes between the node and the sinks, and may add fields to the messages."""
 
-    def follow(self, block: Block | None, messages: list[Fields], /) -> None:
+    def follow(self, block: Block | None, posted: list[Posted], /) -> None:
         """Take a block, if there was one, and what the node made of it."""
 
 
 def node_for(config: Config, rate: float, marks: list[Mark] | None) -> Node:
     if marks is None:
         return Node(config, rate)
-    from rtloc.marks.node import MarkedNode  # Its filters take half a second to import.
+    from rtloc.marks.locating import MarkLocator  # Its filters take half a second to import.
 
-    return MarkedNode(config, rate, marks)
+    return Node(config, rate, marks=MarkLocator(config, rate, marks))
 
 
 def run(
@@ -51,10 +52,10 @@ def run(
 ) -> None:
     """Until the source ends or `stop` is set. In `realtime`, status tells load and latency."""
 
-    def send(messages: list[Fields], block: Block | None = None) -> None:
+    def send(posted: list[Posted], block: Block | None = None) -> None:
         for stage in stages:
-            stage.follow(block, messages)
-        if messages:
+            stage.follow(block, posted)
+        if messages := messages_of(posted):
             for sink in sinks:
                 sink.send(messages)
 
@@ -67,18 +68,18 @@ def run(
                 send(node.idle(item.state, time.time()))
         else:
             told = "running"
-            send(messages := node.process(item), item)
+            send(posted := node.process(item), item)
             if realtime:
-                _note_pace(node, item, messages, time.monotonic() - began)
+                _note_pace(node, item, posted, time.monotonic() - began)
         if stop.is_set():
             break
     send(node.stop() if told == "running" or not realtime else node.idle("stopped", time.time()))
 
 
-def _note_pace(node: Node, block: Block, messages: list[Fields], busy: float) -> None:
+def _note_pace(node: Node, block: Block, posted: list[Posted], busy: float) -> None:
     seconds, load = len(block.samples) / block.rate, node.load or 0.0
     node.load = load + (busy - load * seconds) / max(seconds, LOAD_MEMORY)
-    fixes = [message for message in messages if message["type"] in ("position", "bearing")]
+    fixes = [one.message for one in posted if isinstance(one.report, Fix)]
     # A replay's timestamps are of the past, and say nothing about latency.
     if fixes and abs(block.timestamp - time.time()) < RECENT_SECONDS:
         node.latency = time.time() - fixes[-1]["timestamp"]
@@ -121,5 +122,5 @@ def recorded(source: Source, path: Path | None, stack: ExitStack) -> Source:
     if path is None:
         return source
     recorder = stack.enter_context(closing(Recorder(path)))
-    writer = stack.enter_context(closing(Background(str(path), recorder.write)))
+    writer = stack.enter_context(closing(WriterThread(str(path), recorder.write)))
     return tapped(source, writer.send)

@@ -5,6 +5,8 @@ from collections import Counter
 import numpy as np
 
 from rtloc.fusion.fuser import Fuser
+from rtloc.fusion.notices import Notice
+from rtloc.messages.wire import checked
 
 EPOCH = 1_800_000_000.0
 CORNERS = {"a": (1, 1), "b": (5, 1.2), "c": (3, 4.3)}
@@ -64,9 +66,13 @@ class Board:
         return [*messages, self.status(seconds, "stopped")]
 
 
+def notice_of(message):
+    return Notice.of(checked(message))
+
+
 def fuse(*logs, name="fused"):
     fuser, told = Fuser(name), []
     for message in sorted((m for log in logs for m in log), key=lambda m: m["timestamp"]):
-        fuser.push(message)
+        fuser.push(notice_of(message))
         told += fuser.advance(message["timestamp"])
     return told + fuser.finish()

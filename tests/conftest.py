@@ -42,11 +42,12 @@ class Result:
         return [json.loads(line) for line in self.out.splitlines()]
 
     def is_error(self, *words, status=2):
-        """One line, which has all the words."""
+        """Assert that it failed with one line, which has all the words."""
         (line,) = [line for line in self.err.splitlines() if not line.startswith("warning")]
         assert line.startswith("error: ")
         assert [word for word in words if word not in line] == []
-        return self.status == status
+        assert self.status == status
+        return True
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ from scipy.signal import butter, correlate, fftconvolve, lfilter, sosfiltfilt
 
 from rtloc.config.files import config_of
 from rtloc.intake.block import Block
+from rtloc.messages.outbox import messages_of
 from rtloc.node import Node
 
 SIZE = (6.2, 5.1, 2.9)
@@ -100,7 +101,7 @@ class Scene:
         return self
 
     def fan(self, decibels, spot=(1.2, 3.9)):
-        """Add rushing air from the start to the end, so many decibels above a voice."""
+        """Add rushing air from the start to the end, this many decibels above a voice."""
         air = lfilter([1], [1, -0.8], self.rng.normal(size=len(self.clean)))
         return self.play(air / air.std() * 10 ** (decibels / 20), spot, 0)
 
@@ -152,11 +153,11 @@ def mahalanobis(errors, fixes):
     return np.einsum("ni,nij,nj->n", errors, weights, errors)
 
 
-def listen(audio, rate, tables, block=None):
-    node, messages, block = Node(config_of(tables), rate), [], block or len(audio)
+def listen(audio, rate, tables, block=None, **node_options):
+    node, posted, block = Node(config_of(tables), rate, **node_options), [], block or len(audio)
     for start in range(0, len(audio), block):
-        messages += node.process(Block(audio[start : start + block], rate, start, start / rate))
-    return messages + node.stop()
+        posted += node.process(Block(audio[start : start + block], rate, start, start / rate))
+    return messages_of(posted + node.stop())
 
 
 def of_type(messages, *kinds):
@@ -173,7 +174,7 @@ def free_field(sound, mics, place, rate):
 
 
 def clarity(heard, dry, taps=512):
-    """Decibels of the `dry` sound, through the best filter of so many taps, over all the rest."""
+    """Decibels of the `dry` sound, through the best filter of this many taps, over all the rest."""
     heard = np.asarray(heard[: len(dry)], float)
     dry = dry[: len(heard)]
     with_heard = correlate(heard, dry)[len(dry) - 1 :]

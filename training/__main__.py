@@ -1,6 +1,7 @@
 """`make train`: renders and searches rooms, and then fits ranking, precision and confidence."""
 
 import argparse
+import logging
 import sys
 import time
 import warnings
@@ -20,7 +21,8 @@ from training.networks import fit_confidence, fit_precision, fit_ranking
 from training.searching import Searched, search
 from training.sounds import require_speech
 
-REPORT_EVERY, ROOMS_AT_ONCE = 200, 16
+REPORT_EVERY = 200
+ROOMS_AT_ONCE = 16
 ROOMS_TO_A_FIELD = 8
 """A bang crosses a wide field so slowly that its pairs fall into two segments, as in no room."""
 BEGAN = time.monotonic()
@@ -80,7 +82,9 @@ def main() -> int:
     warnings.simplefilter("ignore", ConvergenceWarning)
     try:
         require_speech()
-        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        with ProcessPoolExecutor(
+            mp_context=get_context("spawn"), initializer=logging.disable
+        ) as pool:
             scenes = search_rooms(pool, options.seed, options.rooms, options.lived_in)
             scenes += search_fields(pool, options.seed, options.rooms)
             model = fit_model(pool, scenes)

@@ -12,9 +12,9 @@ from training.paths import SOURCE_RADIUS, Emitter, Paths, Propagation, cardioid
 OVERSAMPLING = 4
 """Delays are interpolated linearly between samples that are this much finer."""
 LEAD = 32
-"""A response starts so many samples early, to hold its filters' ringing."""
+"""A response starts this many samples early, to hold its filters' ringing."""
 REFRESH = 0.25
-"""After so many seconds, a moving source's echoes are computed anew."""
+"""After this many seconds, a moving source's echoes are computed anew."""
 ROLL_OFF = 1 / 12
 """Responses fade out over this share of the band, below the Nyquist frequency."""
 

@@ -31,7 +31,7 @@ def log_uniform(rng: Random, low: float, high: float) -> float:
 
 
 def decibels(rng: Random, low: float, high: float) -> float:
-    """Draw a gain of between so many decibels, as a factor of amplitude."""
+    """Draw a gain of between this many decibels, as a factor of amplitude."""
     return float(10 ** (rng.uniform(low, high) / 20))
 
 

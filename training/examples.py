@@ -24,15 +24,24 @@ from training.truth import Truth, direct_limit, is_direct
 SAMPLED = 0.5
 """The ranking is fitted to this share of the proposals. Neighbouring segments say much the same."""
 AS_GOOD = 0.5
-"""A proposal whose mean error is within so many lags of the best one's is as good."""
-WALKER_KEPT, WALKER_OUT_OF = 2, 5
-"""Of a walker's segments only so many are kept. It is searched step by step, and would dominate."""
+"""A proposal whose mean error is within this many lags of the best one's is as good."""
+WALKER_KEPT = 2
+"""A walker is searched step by step, and would dominate, so only this many segments are kept."""
+WALKER_OUT_OF = 5
+"""They are kept out of every run of this many."""
 ERRORS = (1e-3, 10.0)
 """The limits of an arrival's error, in lags. The lower one is the renderer's own error."""
 
-NEAR_METRES, NEAR_LAGS, NEAR_APERTURES, NEAR_DEGREES = 0.25, 12, 0.01, 15.0
-"""An answer is wrong if it is further off than all of these, and outside its own 99.9% region."""
-CHI2_999_BEARING, CHI2_999_PLACE = 10.83, 13.82
+NEAR_METRES = 0.25
+"""An answer within this many metres is right, as is one within its own 99.9% region."""
+NEAR_LAGS = 12
+"""On a coarse grid, one within this many lags is right."""
+NEAR_APERTURES = 0.01
+"""In a wide array, one within this share of the aperture is right."""
+NEAR_DEGREES = 15.0
+"""A bearing within this many degrees is right."""
+CHI2_999_BEARING = 10.83
+CHI2_999_PLACE = 13.82
 WALKER_NEAR = 0.6
 """A walker gets only this share of that distance, since its last place is near by chance."""
 EXACT = 1 / 4
@@ -102,6 +111,7 @@ def precision_examples(scene: Ranked) -> Examples:
     """Give the likely hypotheses that are direct the RMS error of each smoothing, in lags."""
     layout, any_error = scene.layout, np.ones(len(scene.heard))
     ranges = np.stack([scene.measured(n, any_error).ranges for n in SMOOTHINGS], axis=1)
+    ranges = ranges[..., layout.mics]
     errors, _ = scene.truth.errors(ranges, scene.heard[:, None])
     is_likely = scene.features.named("logit")[:, 0] > 0
     kept = is_likely & is_direct(errors, layout).any(axis=1)
@@ -196,7 +206,8 @@ def _is_aimed(scene: Ranked, found: Solutions) -> Mask:
 
 def _is_exact(scene: Ranked, measured: Measurement) -> Mask:
     """Mark exact arrivals as their source's, even if a wrong configuration then misplaces it."""
-    errors, source = scene.truth.errors(measured.ranges[:, None], scene.heard[:, None])
+    ranges = measured.ranges[:, None, scene.layout.mics]
+    errors, source = scene.truth.errors(ranges, scene.heard[:, None])
     is_exact = np.nanmax(abs(errors), axis=-1) < EXACT * direct_limit(scene.layout)
     is_its_source: Mask = is_exact & (source == np.arange(scene.truth.present.shape[1]))
     return is_its_source

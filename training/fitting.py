@@ -13,22 +13,24 @@ from rtloc.arrays import Floats
 from rtloc.search.features import Features
 from rtloc.search.model import Layer, Model, Network
 
-LARGEST_BATCH, FEWEST_BATCHES = 512, 50
-"""A small trial gets smaller batches, or its few steps would leave the weights nearly random."""
+LARGEST_BATCH = 512
+"""A batch has no more examples than this."""
+FEWEST_BATCHES = 50
+"""A small trial gets this many smaller batches, or its weights would stay nearly random."""
 RATES = (3e-3, 3e-3, 3e-3, 3e-3, 1e-3, 1e-3, 1e-3, 3e-4, 3e-4, 1e-4)
 """The learning rate of each pass over the examples."""
 MEAN_PASSES = 3
-"""A network for errors first learns their mean logarithm, in so many passes."""
+"""A network for errors first learns their mean logarithm, in this many passes."""
 QUANTILE = 0.75
 """It then moves on to this quantile, which a few huge errors do not sway."""
 QUANTILE_GAIN = 4.0
 """It is about 1 over the density of the errors' logarithms at that quantile."""
 SCALE_SAMPLE = 16
-"""Every so many examples are enough to find the features' deviations."""
+"""One example in this many is enough to find the features' deviations."""
 LEAST_STD = 1e-3
 """It keeps a feature that never varies from being divided by zero."""
 DECIMALS = 4
-"""Weights are rounded to so many, to keep their file small."""
+"""Weights are rounded to this many decimals, to keep their file small."""
 
 
 @dataclass(frozen=True)

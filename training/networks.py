@@ -12,12 +12,14 @@ RANKING = Shape(hidden=(64, 32), decay=0.05)
 PRECISION = Shape(hidden=(48, 24), decay=0.2)
 CONFIDENCE = Shape(hidden=(64, 32), decay=0.15)
 MEMBERS = 4
-"""The confidence is the mean of so many networks, each of which misses some of the rooms. One
+"""The confidence is the mean of this many networks, each of which misses some of the rooms. One
 alone learns the quirks of single rooms, and is too sure in others."""
 FOLDS = 6
-"""One room in so many is held out of a fit."""
-COVERED, CHI2_95 = 0.95, 5.991
-"""This share of a position's errors is to be within that limit, for two degrees of freedom."""
+"""One room in this many is held out of a fit."""
+COVERED = 0.95
+"""This share of a position's errors is to be within its ellipse."""
+CHI2_95 = 5.991
+"""The ellipse ends at this χ², for two degrees of freedom."""
 
 
 def fit_ranking(rooms: list[Examples]) -> Network:

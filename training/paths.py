@@ -15,12 +15,18 @@ from rtloc.arrays import Floats, Indices, Mask
 from training.chance import Random, unit_vectors
 from training.surroundings import Furnishing, Surfaces
 
-EARLY_IMAGES, LATE_IMAGES = 1200, 2500
-"""The first are exact. The second are random, with the density of energy that Eyring gives."""
-TAIL_DECAYS, LONGEST_TAIL = 9, 240.0
-"""The tail ends when its energy has fallen by e to that power, 39 dB, or after so many metres."""
-SOURCE_RADIUS, FURNITURE_RADIUS = 0.05, 0.3
-"""In metres. They keep the gain finite when a source or a microphone is very close."""
+EARLY_IMAGES = 1200
+"""This many of a source's images are exact."""
+LATE_IMAGES = 2500
+"""This many more are random, with the density of energy that Eyring gives."""
+TAIL_DECAYS = 9
+"""The tail ends when its energy has fallen by e to this power, which is 39 dB."""
+LONGEST_TAIL = 240.0
+"""It also ends after this many metres."""
+SOURCE_RADIUS = 0.05
+"""A source has this radius in metres, which keeps the gain finite when it is very close."""
+FURNITURE_RADIUS = 0.3
+"""A piece of furniture has this radius in metres."""
 
 
 @dataclass(frozen=True)

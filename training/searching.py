@@ -1,39 +1,27 @@
-"""Runs the stages of the search that need no network on a scene, and keeps what they find."""
+"""Plays a scene to a node, and keeps what its search found before any network had a say."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gcc_phat.correlation import Correlator, Layers
 from gcc_phat.rows import Rows
 from gcc_phat.smoothing import Curves
 from rtloc.arrays import Floats
-from rtloc.config.files import config_of
-from rtloc.config.models import node_solver_of
-from rtloc.search.audible import audible
+from rtloc.estimation.estimator import Solved
+from rtloc.front_end import Heard
+from rtloc.node import Node
 from rtloc.search.delays import read_peaks
 from rtloc.search.echoes import distant_echoes
-from rtloc.search.evidence import Evidence, weigh
+from rtloc.search.evidence import Evidence
 from rtloc.search.features import Features
-from rtloc.search.grid import Grid
+from rtloc.search.findings import Working
 from rtloc.search.hypotheses import is_eligible
 from rtloc.search.layout import Layout
-from rtloc.search.proposals import Proposals, propose
-from training.chance import happens
-from training.scenes import Scene, render
-from training.sites import SWAY
+from rtloc.search.proposals import Proposals
+from training.scenes import render
 from training.truth import Truth
-
-LIVELY_SHARES = {"walking": 0.7, "turns": 0.15, "still": 0.02}
-"""How often a node searches a second step by step, by what it has just heard."""
-LIVELY_SINCE, LIVELY_UNTIL = 2.0, 0.5
-"""What it has just heard lies between so many seconds before."""
-OFTEN_SHARE = 0.5
-"""In so many scenes the background is searched often throughout, as that of a new source is."""
 
 
 @dataclass(frozen=True)
@@ -64,50 +52,27 @@ class Searched:
 def search(seed: list[int], lived_in: float, *, is_field: bool = False) -> list[Searched]:
     """Render one scene, and search its foreground and its background, where those are audible."""
     scene = render(seed, lived_in, is_field=is_field)
-    config = config_of(scene.tables)
-    layout = Layout.of(config, node_solver_of(config), scene.rate)
-    grid = Grid.of(layout)
-    found: dict[bool, list[Segments]] = defaultdict(list)
-    for layers in _layers(scene, layout, np.random.default_rng([*seed, 1])):
-        for is_background, curves in ((False, layers.foreground), (True, layers.background)):
-            heard = None if curves is None else audible(curves, layout)
-            if heard:
-                found[is_background].append(_segments(heard, layout, grid))
+    # A stretch ends when the node leaves a channel out or takes it back, and begins a new search.
+    stretches: dict[tuple[Layout, bool], list[Segments]] = {}
+
+    def keep(heard: Heard, _: Solved) -> None:
+        for working in heard.findings.workings:
+            is_background = bool(working.curves.context.is_background[0])
+            stretch = stretches.setdefault((heard.layout, is_background), [])
+            stretch.append(_segments(working, heard.layout))
+
+    Node(scene.tables, scene.rate, observer=keep).push(scene.audio)
 
     searched = []
-    for parts in found.values():
+    for (layout, _), parts in stretches.items():
         segments = Segments.joined(parts)
         truth = Truth.at(scene, layout, segments.times)
         searched.append(Searched(layout, segments, truth, scene.has_shifted_peaks))
     return searched
 
 
-def _layers(scene: Scene, layout: Layout, rng: np.random.Generator) -> Iterator[Layers]:
-    correlator = Correlator(layout.plan, layout.graph)
-    correlator.background.is_wanted_often = happens(rng, OFTEN_SHARE)
-    for second, start in enumerate(range(0, len(scene.audio), scene.rate)):
-        correlator.step_by_step = happens(rng, _lively_share(scene, second))
-        audio = scene.audio[start : start + scene.rate]
-        for first in range(0, len(audio), layout.batch):
-            layers = correlator.push(audio[first : first + layout.batch].T)
-            if layers is not None:
-                yield layers
-
-
-def _lively_share(scene: Scene, second: int) -> float:
-    """Stand in for the node's own rule, which needs the networks that are yet to be fitted."""
-    since, until = second - LIVELY_SINCE, second - LIVELY_UNTIL
-    sounding = [source for source in scene.sources if source.sounded(since, until)]
-    heard = [source.emitter for source in sounding if not source.is_ambience]
-    if any(emitter.pace > SWAY for emitter in heard):
-        return LIVELY_SHARES["walking"]
-    takes_turns = any(emitter is not heard[0] for emitter in heard)
-    return LIVELY_SHARES["turns" if takes_turns else "still"]
-
-
-def _segments(curves: Curves, layout: Layout, grid: Grid) -> Segments:
-    proposals = propose(curves.z, layout, grid)
-    evidence = weigh(curves, proposals, layout, grid)
+def _segments(working: Working, layout: Layout) -> Segments:
+    curves, proposals, evidence = working.curves, working.proposals, working.evidence
     peaks = read_peaks(curves.z, proposals.lags[:, None]).map(lambda field: field.swapaxes(1, 2))
     return Segments(
         times=curves.times,

@@ -18,10 +18,14 @@ from training.layouts import LAYOUTS
 from training.paths import Emitter
 from training.surroundings import BOARD_SIZE
 
-SWAY, SWAY_RADIUS = 0.03, 0.015
-"""Someone who stands still moves at so many metres a second, on a circle of this radius."""
-FROM_WALLS, FROM_MICS = 0.08, 0.3
-"""Sources keep this share of the room from its walls, and so many metres from the microphones."""
+SWAY = 0.03
+"""Someone who stands still moves at this many metres a second."""
+SWAY_RADIUS = 0.015
+"""They sway on a circle with this radius in metres."""
+FROM_WALLS = 0.08
+"""Sources keep this share of the room from its walls."""
+FROM_MICS = 0.3
+"""They keep this many metres from the microphones."""
 SURVEY_ERRORS = {0: 0.2, 0.002: 0.1, 0.005: 0.33, 0.01: 0.13, 0.02: 0.12, 0.04: 0.12}
 """For an array of a metre or more, in a room."""
 FIELD_DIAGONALS = (50, 900)

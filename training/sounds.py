@@ -28,8 +28,10 @@ SENTENCES = (
     "We were all alone, and only one of us was worried.",
 )
 VOICES = ("en-us", "en-gb+f3", "de+m3", "fr+f2", "en-us+klatt", "es+f4")
-LOUD, LEAD_IN = 0.1, SPEECH_RATE // 20
-"""An utterance is trimmed to so many samples around those above this share of its peak."""
+LOUD = 0.1
+"""An utterance is trimmed to the samples above this share of its peak."""
+LEAD_IN = SPEECH_RATE // 20
+"""It keeps this many samples around them."""
 COLOUR_KNOTS = 7
 SHORTEST = 64
 """Samples that are added to every sound, so that the briefest still has a spectrum."""
@@ -107,7 +109,7 @@ def tone(rng: Random, rate: int, seconds: float) -> Floats:
 
 
 def coloured(rng: Random, wave: Floats, rate: int, decibels: float) -> Floats:
-    """Pass a wave through a smooth random filter that varies by about so many decibels."""
+    """Pass a wave through a smooth random filter that varies by about this many decibels."""
     size = next_fast_len(len(wave), real=True)
     # On a scale of the root of the frequency, the low ones get their share of the knots.
     pitch = np.sqrt(rfftfreq(size, 1 / rate))
@@ -118,7 +120,7 @@ def coloured(rng: Random, wave: Floats, rate: int, decibels: float) -> Floats:
 
 
 def faded(wave: Floats, samples: float) -> Floats:
-    """Fade a wave in and out over so many samples, and scale it to a deviation of 1."""
+    """Fade a wave in and out over this many samples, and scale it to a deviation of 1."""
     from_start = np.arange(len(wave)) + 0.5
     from_end = np.minimum(from_start, from_start[::-1])
     wave = wave * np.sin(np.pi / 2 * np.minimum(from_end / samples, 1))

@@ -15,8 +15,10 @@ from training.chance import Random, happens, one_of, unit_vectors
 
 SABINE = 55.3
 """RT60 = SABINE · volume / (speed · absorbing area)."""
-MOST_ABSORBED, MOST_ABSORBED_BY_ONE = 0.9, 0.97
-"""By the mean surface, and by any one of them."""
+MOST_ABSORBED = 0.9
+"""The mean surface absorbs no more than this share."""
+MOST_ABSORBED_BY_ONE = 0.97
+"""No single surface absorbs more than this share."""
 PIECES_OF_FURNITURE = 40
 BOARD_SIZE = 0.5
 """In metres. The microphones of a smaller array share one mount, and nothing blocks just one."""

@@ -14,15 +14,19 @@ from training.scenes import Scene
 from training.sites import SWAY
 
 DIRECT = 0.07
-"""An arrival is the direct sound's if it is within so many metres of that."""
-DIRECT_LAGS, DIRECT_APERTURES = 4, 1 / 6
-"""On a coarse grid the limit is wider, and for a small array it is narrower."""
+"""An arrival is the direct sound's if it is within this many metres of that."""
+DIRECT_LAGS = 4
+"""On a coarse grid, the limit is this many lags."""
+DIRECT_APERTURES = 1 / 6
+"""For a small array, it is this share of the aperture."""
 LINGERS = 0.4
-"""A sound counts as present for so many seconds after it was last audible."""
+"""A sound counts as present for this many seconds after it was last audible."""
 ABSENT = 1e3
 """The error, in metres, of any arrival against a source that is not sounding."""
-OUTVOTING_SHARE, OUTVOTING_MICS = 0.6, 5
-"""With this share of direct arrivals, and at least so many, the solver drops the other ones."""
+OUTVOTING_SHARE = 0.6
+"""With this share of direct arrivals, the solver drops the other ones."""
+OUTVOTING_MICS = 5
+"""It needs at least this many of them to do so."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Truth(Rows):
 
     places: Floats
     ranges: Floats
-    """To each microphone, as they seem at the configured speed of sound."""
+    """To each usable microphone, as they seem at the configured speed of sound."""
     present: Mask
     walking: Mask
     is_ambience: Mask
@@ -52,7 +56,9 @@ class Truth(Rows):
             places[:, index] = source.emitter.place_at(emitted)
             present[:, index] = source.sounded(emitted - step - LINGERS, times + step)
             walking[:, index] = source.emitter.pace > SWAY
-        ranges = norm(places[:, :, None] - site.mics, axis=3) * layout.speed / site.speed
+        ranges = (
+            norm(places[:, :, None] - site.mics[layout.mics], axis=3) * layout.speed / site.speed
+        )
         is_ambience = [source.is_ambience for source in scene.sources] + [False]
         return cls(places, ranges, present, walking, np.broadcast_to(is_ambience, shape))
 

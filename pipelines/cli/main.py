@@ -11,7 +11,9 @@ from pipelines.cli import fusing, running, setting_up, surveying, watching
 from pipelines.diagnostics import Lines, send_logs_to
 from rtloc.errors import InputError, RtlocError
 
-SUCCESS, FAILURE, MISTAKE = 0, 1, 2
+SUCCESS = 0
+FAILURE = 1
+MISTAKE = 2
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (

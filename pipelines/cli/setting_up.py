@@ -157,15 +157,20 @@ def calibrate(
     out: Annotated[Path, Option(help="The new configuration.")],
 ) -> None:
     """Refine the geometry from sounds at known spots."""
-    from pipelines.setup.calibration import calibrated
-    from pipelines.setup.calibration_report import report
-    from pipelines.setup.spots import measure_spots, read_spots
     from pipelines.sinks import outputs
+    from pipelines.sources.recording import Recording
+    from pipelines.survey.calibration_report import report
+    from pipelines.survey.spot_table import read_spots
     from rtloc.config.files import as_toml, load_config, path_of
+    from rtloc.survey.calibration import calibrated
+    from rtloc.survey.spots import measure_spots
 
     settings = load_config(config)
     outputs.require_harmless(out, [*files, spots, path_of(config)])
-    result = calibrated(settings, measure_spots(files, settings, read_spots(spots)))
+    known = read_spots(spots)
+    with closing(Recording(files, settings)) as recording:
+        measured = measure_spots(recording.blocks(), recording.rate, settings, known)
+    result = calibrated(settings, measured)
     text = report(result)
     outputs.save(
         out,

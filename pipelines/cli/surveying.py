@@ -14,8 +14,8 @@ from pipelines.cli.process import progress, stoppable
 from rtloc.errors import InputError
 
 if TYPE_CHECKING:
-    from pipelines.survey.array import Survey
     from rtloc.config.schema import Config
+    from rtloc.survey.array import Survey
 
 log = logging.getLogger(__name__)
 
@@ -44,8 +44,9 @@ def survey(
     For boards, record on all of them while you go round three times and snap 10 cm above each.
     """
     from pipelines.sinks.outputs import require_writable
-    from pipelines.survey.array import require_surveyable
+    from pipelines.survey.reports import array_report
     from rtloc.config.files import load_config, path_of
+    from rtloc.survey.array import require_surveyable
 
     guesses = [load_config(name) for name in config]
     inputs = [*(files or []), *map(path_of, config)]
@@ -60,13 +61,14 @@ def survey(
     require_writable(record, inputs)
     require_writable(out, [*inputs, record])
     result = _from_files(files, guess) if files else _live(guess, device, record, duration)
-    _write({out: result.config}, guesses, result.report(), out.with_suffix(".png"))
+    _write({out: result.config}, guesses, array_report(result), out.with_suffix(".png"))
 
 
 def _from_files(files: list[Path], guess: Config) -> Survey:
-    from pipelines.survey.array import FIT_STEPS, survey_array
     from pipelines.survey.listening import impulses_in
-    from pipelines.survey.sounds import longest_delay, read_sounds, sounds_of
+    from pipelines.survey.sound_table import read_sounds
+    from rtloc.survey.array import FIT_STEPS, survey_array
+    from rtloc.survey.sounds import longest_delay, sounds_of
 
     with progress("surveying", 1 + FIT_STEPS) as advance:
         if files[0].suffix.lower() not in TABLE_SUFFIXES:
@@ -82,8 +84,8 @@ def _from_files(files: list[Path], guess: Config) -> Survey:
 def _live(guess: Config, device: str | None, record: Path | None, duration: float | None) -> Survey:
     from pipelines.runner import limited, recorded
     from pipelines.sources.capture.live import LiveSource
-    from pipelines.survey.array import FIT_STEPS, survey_array
     from pipelines.survey.listening import Guide
+    from rtloc.survey.array import FIT_STEPS, survey_array
 
     with stoppable(status_if_stuck=1) as stop, ExitStack() as stack:
         card = stack.enter_context(closing(LiveSource(guess, device, stop, wait=None)))
@@ -97,9 +99,10 @@ def _live(guess: Config, device: str | None, record: Path | None, duration: floa
 
 def _survey_boards(files: list[Path], guesses: list[Config], out: Path, inputs: list[Path]) -> None:
     from pipelines.sinks.outputs import make_folder, require_folder, require_harmless, safe_name
-    from pipelines.survey.boards import require_placed, survey_boards
     from pipelines.survey.listening import impulses_in
-    from pipelines.survey.sounds import longest_delay
+    from pipelines.survey.reports import boards_report
+    from rtloc.survey.boards import require_placed, survey_boards
+    from rtloc.survey.sounds import longest_delay
 
     if len(files) != len(guesses):
         raise InputError(
@@ -117,7 +120,7 @@ def _survey_boards(files: list[Path], guesses: list[Config], out: Path, inputs: 
         result = survey_boards(guesses, heard)
     make_folder(out)
     found = dict(zip(paths, result.configs, strict=True))
-    _write(found, guesses, result.report(), out / "survey.png")
+    _write(found, guesses, boards_report(result), out / "survey.png")
 
 
 def _write(found: dict[Path, Config], guesses: list[Config], report: str, picture: Path) -> None:

@@ -16,8 +16,10 @@ from rtloc.paper.reduction import closure_chi2, reduce_pairs
 COVARIANCE = ("s11", "s12", "s22")
 TRIANGLE = np.array([[-1, -1, 0], [1, 0, -1], [0, 1, 1]])
 """Three ranges times this are τ10, τ20 and τ21."""
-LARGEST, SMALLEST_SIGMA = 1e8, 1e-9
-"""Metres."""
+LARGEST = 1e8
+"""No value in a table is larger than this many metres."""
+SMALLEST_SIGMA = 1e-9
+"""No deviation is smaller than this many metres."""
 
 
 class DelayTable:

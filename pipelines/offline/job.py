@@ -16,7 +16,7 @@ from pipelines.sinks.logs import LogFile
 from pipelines.sources.folders.takes import Take
 from pipelines.sources.recording import Recording
 from rtloc.config.schema import Config
-from rtloc.marks.marks import Mark
+from rtloc.fixes.marks import Mark
 
 
 @dataclass(frozen=True)

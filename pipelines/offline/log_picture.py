@@ -12,7 +12,6 @@ from pipelines.pictures import draw_floor, new_figure, save_figure
 from pipelines.sources.log_file import read_log
 from rtloc.arrays import principal_axes
 from rtloc.messages.types import Bearing, Event, Message, Position, Status, Track
-from rtloc.messages.wire import typed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +24,7 @@ SIGMAS_95 = 5.991**0.5
 
 
 def draw_log(path: Path, out: Path) -> None:
-    figure, messages = new_figure(12, 6), [typed(message) for message in read_log(path)]
+    figure, messages = new_figure(12, 6), list(read_log(path))
 
     def all_of(kind: type[Kind]) -> list[Kind]:
         return [message for message in messages if isinstance(message, kind)]

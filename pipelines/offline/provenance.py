@@ -9,12 +9,15 @@ from pathlib import Path
 from pipelines.sources.folders.takes import Take
 from pipelines.sources.gaps import gaps_path
 from rtloc.intake.block import Block
-from rtloc.messages.types import Fields
+from rtloc.messages.outbox import Posted, messages_of
 
 LONGEST_STATUS = 1 << 17
 """In bytes."""
-PROBES, PROBE_BYTES = 4, 4096
-"""Reading whole cards would take minutes, so a file is known by its size, date and a few places."""
+PROBES = 4
+"""Reading whole cards would take minutes, so a file is known by its size, date and this many
+places."""
+PROBE_BYTES = 4096
+"""This many bytes are read at each place."""
 DIGITS = 16
 
 
@@ -47,9 +50,9 @@ class Provenance:
         except (OSError, ValueError, LookupError, TypeError):
             return None
 
-    def follow(self, _: Block | None, messages: list[Fields]) -> None:
+    def follow(self, _: Block | None, posted: list[Posted]) -> None:
         """As a stage behind a node, sign its last status."""
-        for message in messages:
+        for message in messages_of(posted):
             if message["type"] == "status" and message["state"] == "stopped":
                 message["made_from"] = asdict(self)
 

@@ -22,14 +22,16 @@ from pipelines.sinks.logs import (
 from pipelines.sinks.outputs import open_output, write_all
 from pipelines.sinks.ownership import replacing
 from pipelines.sinks.terminal import describe
+from rtloc.advice.height import HeightCheck
 from rtloc.arrays import Floats
 from rtloc.config.limits import MOST_MICS
 from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
+from rtloc.estimation.conversion import estimates_of
+from rtloc.fixes.fix import Fix
 from rtloc.geometry.measurement import Measurement, to_tau
-from rtloc.health.height import HeightCheck
-from rtloc.messages.fields import estimates_of
+from rtloc.messages.fields import solved_fields, type_of
 from rtloc.messages.types import Fields
 from rtloc.paper.blind import blind_mle
 from rtloc.paper.triangle import MODELS
@@ -37,6 +39,7 @@ from rtloc.paper.triangle import MODELS
 log = logging.getLogger(__name__)
 
 MOST_WARNINGS = 20
+PLACE_FIELDS = ("x", "y", "z", "cov", "z_std")
 ESTIMATE_COLUMNS = FIRST_COLUMNS[FIRST_COLUMNS.index("x") :]
 LATER_COLUMNS = tuple(column for column in ADDED_COLUMNS if column != "confidence")
 """They follow the user's own columns, which thus keep their places and their names."""
@@ -85,33 +88,32 @@ class _Rows:
     def _solve(self, values: Floats, lines: list[Fields]) -> None:
         measured, closure = self._table.measurement_of(values)
         geometry, unbias = self._solver.geometry, self._config.estimate.correct_bias
-        fixes = self._solver.locate(measured)
+        outcomes = self._solver.locate(measured)
         if self._heights:
-            self._heights.note(measured, fixes, counts=np.ones(len(measured), bool))
+            self._heights.note(measured, outcomes, counts=np.ones(len(measured), bool))
             if advice := self._heights.advice():
                 log.warning("%s", advice)
                 self._heights = None
         estimates = estimates_of(
-            fixes, measured.heard, geometry, unbias=unbias, with_tau_cov=self._with_tau_cov
+            outcomes, measured.heard, geometry, unbias=unbias, with_tau_cov=self._with_tau_cov
         )
         for line, estimate in zip(lines, estimates, strict=True):
-            if estimate.kind == "rejected":
-                line["reason"] = estimate.fields["reason"]
+            if isinstance(estimate, Fix):
+                line |= self._answers(estimate)
             else:
-                line["best"] = {
-                    "type": estimate.kind,
-                } | dict.fromkeys(("x", "y", "z", "cov", "z_std"))
-                line["best"] |= estimate.fields
-                if (earth := self._config.earth) and estimate.kind == "position":
-                    line["best"] |= earth.to_degrees(estimate.fields["x"], estimate.fields["y"])
-                keys = ("x", "y", "z", "cov", "z_std", "bearing", "chi2", "model")
-                first = {key: line["best"].get(key) for key in keys}
-                line["candidates"] = [first, *estimate.fields["alternatives"]]
+                line["reason"] = estimate.reason
         if geometry.is_papers_case:
             for line, candidates in zip(lines, self._all_models(measured), strict=True):
                 line["candidates"] = candidates
         for line, chi2 in zip(lines, [] if closure is None else closure.tolist(), strict=False):
             line["closure"] = chi2
+
+    def _answers(self, fix: Fix) -> Fields:
+        best: Fields = {"type": type_of(fix)} | dict.fromkeys(PLACE_FIELDS) | solved_fields(fix)
+        if (earth := self._config.earth) and fix.place:
+            best |= earth.to_degrees(fix.place.x, fix.place.y)
+        first = {key: best.get(key) for key in (*PLACE_FIELDS, "bearing", "chi2", "model")}
+        return {"best": best, "candidates": [first, *best["alternatives"]]}
 
     def _all_models(self, measured: Measurement) -> Iterator[list[Fields]]:
         tau, cov = to_tau(measured.ranges, self._solver.total_cov(measured))

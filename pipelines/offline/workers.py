@@ -19,9 +19,9 @@ log = logging.getLogger(__name__)
 
 CONNECTING_SECONDS = 10
 ASKING_SECONDS = 2.0
-"""A scheduler is asked so often how many workers it has."""
+"""A scheduler is asked after this many seconds how many workers it has."""
 JOBS_PER_THREAD = 4
-"""A cluster gets so many at once, so that none of its threads waits for the next."""
+"""A cluster gets this many jobs at once, so that none of its threads waits for the next."""
 
 
 class Workers(Protocol):

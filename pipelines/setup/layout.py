@@ -10,18 +10,22 @@ from rtloc.config.files import changed
 from rtloc.config.models import floor_of, solver_of
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
+from rtloc.geometry.batches import in_batches
 from rtloc.geometry.measurement import Measurement
-from rtloc.solvers.batches import in_batches
 from rtloc.solvers.locate import Locations, locations_of
 from rtloc.solvers.solver import Solver
 
-MAP_BATCHES, FEWEST_SPOTS, MOST_SPOTS = 100, 400, 12_000
-"""A layout that is slow to solve gets a coarser map."""
+MAP_BATCHES = 100
+"""A map takes this many of the solver's batches, so a slow layout gets a coarser one."""
+FEWEST_SPOTS = 400
+"""It has at least this many spots."""
+MOST_SPOTS = 12_000
+"""It has at most this many spots."""
 MOUTHS = 0.65
-"""Metres between a seated and a standing person's."""
+"""A seated and a standing person's mouths are this many metres apart."""
 
 Advance = Callable[[float], None]
-"""Is told of each further share of the work that is done."""
+"""It is told of each further share of the work that is done."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Forecast:
 
     @property
     def error(self) -> Floats:
-        """The RMS error in metres; NaN where there is no position."""
+        """The RMS error in metres, which is NaN where there is no position."""
         error: Floats = np.sqrt(np.trace(self.found.cov, axis1=-2, axis2=-1))
         return error
 
@@ -84,7 +88,7 @@ def floor_grid(config: Config, count: int) -> Points:
 def predict(
     solver: Solver, spots: Points, sigma: float, advance: Advance | None = None
 ) -> Forecast:
-    """For sources in the middle of the range of heights. Every range difference has `sigma`."""
+    """Solve for sources at the middle height, with `sigma` on every range difference."""
     geometry, local = solver.geometry, spots - solver.geometry.origin
     ranges, mics = geometry.ranges(local).reshape(spots.size, -1), len(geometry)
     noise = np.broadcast_to(sigma**2 / 2 * np.eye(mics), (spots.size, mics, mics))
@@ -108,7 +112,7 @@ def forecast(config: Config, sigma: float, advance: Advance | None = None) -> Fo
 
 
 def cost_of_height(config: Config, sigma: float, advance: Advance | None = None) -> str:
-    """The same layout with the height known, if it is a range; or unknown, if it is exact."""
+    """Say what the layout would do with an exact height in place of a range, or the reverse."""
     solver = solver_of(config)
     if not solver.gives_range:
         return ""

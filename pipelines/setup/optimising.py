@@ -15,12 +15,12 @@ from rtloc.geometry.microphones import Geometry
 
 SEARCH_SPOTS = 200
 FAILURE = 0.05
-"""What an ambiguous or rangeless spot costs in the search, as an error: this share of the floor's
-diagonal. No spot costs more."""
+"""A spot that is ambiguous or has no range counts as erring by this share of the floor's diagonal.
+No spot costs more."""
 TRIALS = 4000
-"""Divided by the number of microphones, so that the search takes some seconds."""
+"""This is divided by the number of microphones, so that the search takes some seconds."""
 FROM_WALLS = 0.3
-"""Metres, unless bounds are given. A wall's echo at a microphone beside it blurs the peak."""
+"""Without bounds, microphones keep this many metres from the walls, whose echoes blur the peak."""
 
 
 def optimised(
@@ -69,7 +69,7 @@ def optimised(
 
 
 def _from_height(geometry: Geometry, spots: Points, range_std: float) -> Floats | float:
-    """The RMS error in x and y that the unknown height adds, to first order."""
+    """Give the RMS error in x and y that the unknown height adds, to first order."""
     if not geometry.half_range:
         return 0.0
     z = geometry.half_range / 3**0.5 * np.array([-1, 1])
@@ -87,7 +87,7 @@ def _from_height(geometry: Geometry, spots: Points, range_std: float) -> Floats 
 def _search(
     cost: Callable[[Floats], float], current: Floats, box: Floats, advance: Advance
 ) -> Floats:
-    """The best of some rings, then one microphone at a time in ever smaller random steps.
+    """Start from the best of some rings, and move one microphone at a time in ever smaller steps.
 
     The cost jumps where a twin enters the region, which defeats methods that follow a gradient.
     """

@@ -13,7 +13,7 @@ import numpy as np
 from pipelines.sinks.logs import csv_lines
 from pipelines.sinks.outputs import save
 from pipelines.sinks.recorder import Recorder
-from pipelines.sources.simulation import Room
+from pipelines.sources.simulation import SimulatedRoom
 from rtloc.arrays import OFF_ZERO, Floats, Points, as_points, as_xy
 from rtloc.config.files import as_toml, with_mics
 from rtloc.config.models import floor_of, solver_of
@@ -23,17 +23,28 @@ from rtloc.intake.block import Block
 from rtloc.search.layout import Layout
 
 RATE = 48000
-TALK_SECONDS, PAUSE_SECONDS, LONGEST_TRAVEL = 1.2, 0.8, 10.0
-KEEP_AWAY, FROM_WALLS = 0.4, 0.08
-"""A random spot keeps so many metres from the microphones, and this share from the floor's edge."""
-TAP_STAND_OFF, TAP_SHARE = 0.05, 0.1
-"""A tap is so many metres outside its microphone, but at most this share of the array's width."""
+TALK_SECONDS = 1.2
+"""Each talker talks for this many seconds."""
+PAUSE_SECONDS = 0.8
+"""Each sound is followed by this many seconds of quiet."""
+LONGEST_TRAVEL = 10.0
+"""A distant sound is waited for up to this many seconds."""
+KEEP_AWAY = 0.4
+"""A random spot keeps this many metres from the microphones."""
+FROM_WALLS = 0.08
+"""It keeps this share of the floor's width from its edge."""
+TAP_STAND_OFF = 0.05
+"""A tap is this many metres outside its microphone."""
+TAP_SHARE = 0.1
+"""At a small array, it is this share of the array's width outside."""
 TAP_LOUDNESS = 5.0
-"""In tap amplitudes for each metre of stand-off, so that the nearest microphone does not clip."""
+"""A tap has this amplitude for each metre of stand-off, so that no microphone clips."""
 CLAP_REACH = 0.6
-"""Claps are up to so many metres above or below the source's plane."""
-GUESS_SHARE, WORST_GUESS = 0.08, 0.3
-"""A guess is off by about this share of the array's width, up to so many metres."""
+"""Claps are up to this many metres above or below the source's plane."""
+GUESS_SHARE = 0.08
+"""A guess is off by about this share of the array's width."""
+WORST_GUESS = 0.3
+"""That deviation is limited to this many metres."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +65,11 @@ class Rehearsal:
         self._solver = solver_of(config)
         self._rate = config.capture.sample_rate or RATE
         self._step = Layout.of(config, self._solver, self._rate).plan.step / self._rate
-        self._room = Room(config, self._rate, rt60, seed)
+        self._room = SimulatedRoom(config, self._rate, rt60, seed)
         self._acts: list[_Act] = []
 
     def talk(self, spots: list[list[float]] | int) -> None:
-        """Talk at each [x, y] or [x, y, z], or at so many random spots. A missing z is drawn."""
+        """Talk at each [x, y] or [x, y, z], or at a number of random spots."""
         if isinstance(spots, int):
             spots = as_xy(self._random_spots(spots)).tolist()
         assert isinstance(spots, list)

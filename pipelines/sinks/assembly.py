@@ -9,13 +9,13 @@ from functools import partial
 from pathlib import Path
 from threading import Event
 
-from pipelines.sinks.background import Background, write_to
 from pipelines.sinks.events import EventFile
 from pipelines.sinks.logs import Dispensable, LogFile, Pipe, Sink
 from pipelines.sinks.outputs import require_harmless, require_true_names, require_writable
 from pipelines.sinks.ownership import replacing
 from pipelines.sinks.publisher import Publisher
 from pipelines.sinks.terminal import Terminal
+from pipelines.sinks.writer_thread import WriterThread, write_to
 from rtloc.errors import InputError, RtlocError
 from rtloc.messages.client import Subscriber
 from rtloc.messages.types import DEFAULT_ENDPOINT, Fields
@@ -129,7 +129,7 @@ class Outputs:
             write = partial(write_to, sys.stdout.fileno())
             named.append(("standard output", _standard_output(write)))
         writers = (
-            Background[list[Fields]](name, sink.send, on_closed_pipe) for name, sink in named
+            WriterThread[list[Fields]](name, sink.send, on_closed_pipe) for name, sink in named
         )
         return [self.stack.enter_context(closing(writer)) for writer in writers]
 

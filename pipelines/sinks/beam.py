@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from pipelines.sinks.background import Background, write_to
 from pipelines.sinks.ownership import is_work_of, replacing
 from pipelines.sinks.recorder import Recorder
+from pipelines.sinks.writer_thread import WriterThread, write_to
 from rtloc.beam.beam import Beam
 from rtloc.config.schema import Config
 from rtloc.errors import InputError, RtlocError
 from rtloc.intake.block import Block
-from rtloc.messages.types import Fields
+from rtloc.messages.outbox import Posted
 from rtloc.node import Node
 
 log = logging.getLogger(__name__)
@@ -70,9 +70,9 @@ class BeamRequest:
         """Open the output behind a thread, so that it never holds up the node."""
         write = self.writer(rate, "live", stack)
         if self.is_piped:
-            writer = Background("the beam's reader", write, on_closed_pipe, PLAYER_BACKLOG)
+            writer = WriterThread("the beam's reader", write, on_closed_pipe, PLAYER_BACKLOG)
         else:
-            writer = Background(str(self.path), write)
+            writer = WriterThread(str(self.path), write)
         return stack.enter_context(closing(writer)).send
 
 
@@ -88,12 +88,12 @@ class BeamStage:
         self._epoch = 0.0
         self._written = 0
 
-    def follow(self, block: Block | None, messages: list[Fields]) -> None:
+    def follow(self, block: Block | None, posted: list[Posted]) -> None:
         rate = self._node.rate
         if block is not None:
             self._beam.hear(block)
             self._epoch = block.timestamp - block.start / rate
-        self._beam.note(messages)
+        self._beam.note(posted)
         for sound in self._beam.sound(inf if self._node.has_stopped else self._node.settled):
             self._write(
                 Block(sound[:, None], rate, self._written, self._epoch + self._written / rate)

@@ -14,10 +14,12 @@ import soundfile
 from pipelines.sinks.outputs import make_folder, readable, safe_name
 from rtloc.beam.clips import Clip, Clipper
 from rtloc.config.schema import Config
+from rtloc.fixes.marks import Mark
 from rtloc.intake.block import Block
-from rtloc.marks.marks import Mark
+from rtloc.messages.outbox import Posted
+from rtloc.messages.status import StatusReport
 from rtloc.messages.types import Fields
-from rtloc.tracking.events import LONGEST
+from rtloc.tracking.events import LONGEST, EventReport
 
 LIVE_BACKLOG = 16
 """Clips that may wait for a slow disk. Each holds seconds of all the channels."""
@@ -78,15 +80,16 @@ class ClipStage:
         self._folder = folder
         self._save = save
 
-    def follow(self, block: Block | None, messages: list[Fields]) -> None:
+    def follow(self, block: Block | None, posted: list[Posted]) -> None:
         if block is not None:
             self._clipper.hear(block)
-        for message in messages:
-            self._clipper.note(message)
-            if message["type"] == "event":
-                clip = self._clipper.clip_of(message)
-                path = self._folder.path / _file_name(message, clip)
-                message["clip"] = self._folder.name_of(path)
+        for one in posted:
+            if isinstance(one.report, StatusReport):
+                self._clipper.rewire(one.report.wiring)
+            elif isinstance(one.report, EventReport):
+                clip = self._clipper.clip_of(one.report)
+                path = self._folder.path / _file_name(one.message, clip)
+                one.message["clip"] = self._folder.name_of(path)
                 self._save(ClipFile(path, clip, self._rate))
 
 

@@ -24,8 +24,10 @@ FIRST_COLUMNS = (
 )
 """Those of the first tables. A table is continued with the columns that it was begun with."""
 ADDED_COLUMNS = ("steady", "label", "clip", "mark_start", "mark_end")
-MAPS, LINES = (".geojson", ".json"), (".jsonl", ".ndjson")
-OPENING, CLOSING = b'{"type":"FeatureCollection","features":[', b"\n]}\n"
+MAPS = (".geojson", ".json")
+LINES = (".jsonl", ".ndjson")
+OPENING = b'{"type":"FeatureCollection","features":['
+CLOSING = b"\n]}\n"
 LONGEST_HEADER = 1024
 
 

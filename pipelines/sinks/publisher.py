@@ -19,7 +19,10 @@ from rtloc.messages.wire import encode
 
 log = logging.getLogger(__name__)
 
-LINGER_MS, POLL_MS = 300, 100
+LINGER_MS = 300
+"""At the end, what is still unsent gets this many milliseconds to leave."""
+POLL_MS = 100
+"""A wait looks for a request to stop after this many milliseconds."""
 SETTLE_SECONDS = 0.15
 """For a subscriber's further topics to follow its first."""
 LARGEST_SUBSCRIPTION = 4096

@@ -23,11 +23,13 @@ from rtloc.intake.block import LARGEST_SAMPLE
 log = logging.getLogger(__name__)
 
 SMALL_READ = 4096
-"""Frames. A compressed file that breaks off loses the whole of the read that meets the break."""
-RATES, MOST_CHANNELS = range(100, 4_000_000), 1024
-"""A header that says anything else is damaged."""
+"""A compressed file is read this many frames at a time, as a break costs the whole of its read."""
+RATES = range(100, 4_000_000)
+"""A header that states any other rate is damaged."""
+MOST_CHANNELS = 1024
+"""So is one that states more channels than this."""
 LONGEST_TAG = 4096
-"""Bytes after the audio that need no explanation."""
+"""This many bytes after the audio need no explanation."""
 
 
 class AudioFile:
@@ -111,7 +113,7 @@ class AudioFile:
         return (stated or present) // header.frame_bytes
 
     def read(self, frames: int) -> Floats:
-        """(frames, channels); fewer only at the end."""
+        """Give (frames, channels), with fewer frames only at the end."""
         if self.frames is not None:
             frames = min(frames, self.frames - self._done)
         with self._hush(self._decoder is not None and self._decoder.format == "MP3"):

@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 from pipelines.tables import MOST_MEGABYTES, Row, read_table
 from rtloc.config.text_files import read_text
 from rtloc.errors import InputError
-from rtloc.marks.marks import Mark
+from rtloc.fixes.marks import Mark
 
 # Each lists the keys that a column may have, with the most telling first.
 STARTS = ("begintime(s)", "start(s)", "start", "starttime", "starttime(s)", "offset")

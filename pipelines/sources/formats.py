@@ -15,7 +15,7 @@ FOREIGN = {
     rb"#!AMR": "AMR",
     rb"wvpk": "WavPack",
 }
-"""By their first bytes."""
+"""These formats are known by their first bytes."""
 HEADERLESS = (".raw", ".pcm", ".bin", ".dat", ".s16", ".f32")
 HEADERS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"caff", b"OggS", b"ID3")
 AUDIO_SUFFIXES = (

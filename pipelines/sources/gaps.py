@@ -15,7 +15,7 @@ class Gap(NamedTuple):
     """A run of lost frames."""
 
     frame: int
-    """In the recording: the first one after the gap."""
+    """The recording's first frame after the gap."""
     lost: int
     timestamp: float
 

@@ -7,18 +7,18 @@ from pathlib import Path
 
 from rtloc.config.text_files import read_lines
 from rtloc.errors import InputError
-from rtloc.messages.types import Fields
-from rtloc.messages.wire import require_message
+from rtloc.messages.types import Message
+from rtloc.messages.wire import checked
 
 log = logging.getLogger(__name__)
 
 
-def read_log(path: Path, *, quietly: bool = False) -> Iterator[Fields]:
+def read_log(path: Path, *, quietly: bool = False) -> Iterator[Message]:
     """Lines that are no messages are skipped, with a warning at the end."""
     read = skipped = 0
     for line in filter(str.strip, read_lines(path)):
         try:
-            require_message(message := json.loads(line))
+            message = checked(json.loads(line))
         except (ValueError, RecursionError):
             skipped += 1
             continue

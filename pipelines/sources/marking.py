@@ -9,7 +9,7 @@ from pipelines.sources.detections import Detection, read_detections
 from pipelines.sources.folders.files import File
 from pipelines.sources.folders.takes import Take
 from rtloc.errors import InputError
-from rtloc.marks.marks import Mark
+from rtloc.fixes.marks import Mark
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ NAMED_IN_WARNING = 3
 
 
 def marks_of_take(table: Path, take: Take) -> list[Mark]:
-    """For a take that is replayed alone. Its table may well name a mix or a copy of it."""
+    """Give the marks of a take that is replayed alone. Its table may name a mix or a copy."""
     if table.is_dir():
         return marks_of_takes(table, [take])[0] or []
     detections = read_detections(table)
@@ -31,7 +31,7 @@ def marks_of_take(table: Path, take: Take) -> list[Mark]:
 
 
 def marks_of_takes(tables: Path, takes: list[Take]) -> list[list[Mark] | None]:
-    """From a table with a column of files, or a folder of tables. A take without one gets None."""
+    """Read a table with a column of files, or a folder of tables. A take without one gets None."""
     if not tables.is_dir():
         detections = read_detections(tables)
         if any(detection.file is None for detection in detections):

@@ -24,7 +24,7 @@ HEXADECIMAL = re.compile(r"[56][0-9A-F]{7}")
 """Early AudioMoths write the Unix time so. Digits alone are more likely a count."""
 CENTURY = 2000
 EXACT_DIGITS = 6
-"""A start with so many decimals is good to a sample."""
+"""A start with this many decimals is good to a sample."""
 
 
 def moment_in(name: str) -> tuple[datetime, bool] | None:

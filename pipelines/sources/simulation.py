@@ -17,22 +17,27 @@ from rtloc.intake.block import Block
 OVERSAMPLING = 8
 """Linear interpolation is then exact to a thousandth of a sample."""
 ECHO = 0.45
-"""What a wall leaves of a sound's amplitude."""
-FLOOR, CEILING = -1.2, 1.55
-"""Metres from the source's plane."""
+"""A wall leaves this share of a sound's amplitude."""
+FLOOR = -1.2
+"""The floor lies this many metres over the source's plane."""
+CEILING = 1.55
+"""The ceiling lies this many metres over it."""
 WALL_MARGIN = 0.5
 TAIL_DELAY = 0.012
-"""Seconds after the direct sound at which the diffuse sound begins."""
+"""The diffuse sound begins this many seconds after the direct one."""
 TAIL_LEVEL = 0.25
-"""The diffuse sound against the direct one at 1 m, for a reverberation time of 0.3 s."""
-LEVEL, NOISE_LEVEL = 0.03, 0.0005
-"""Of full scale, at the distance of a typical source."""
+"""The diffuse sound has this share of the direct one's amplitude at 1 m, for a reverberation time
+of 0.3 s."""
+LEVEL = 0.03
+"""A typical source is heard at this share of full scale."""
+NOISE_LEVEL = 0.0005
+"""The microphones' own noise has this share of full scale."""
 
 Path = Callable[[Floats], Points]
-"""From seconds into a sound to places in the plane."""
+"""It takes the seconds into a sound to places in the plane."""
 
 
-class Room:
+class SimulatedRoom:
     """A box around the configured floor."""
 
     def __init__(self, config: Config, rate: int, rt60: float, seed: int) -> None:
@@ -50,7 +55,7 @@ class Room:
         self._tails = tails * TAIL_LEVEL * (rt60 / 0.3 / ((tails**2).sum(1).mean() or 1)) ** 0.5
 
     def babble(self, seconds: float) -> Floats:
-        """Noise with the rhythm of syllables."""
+        """Make noise with the rhythm of syllables."""
         time = np.arange(round(seconds * self.rate)) / self.rate
         beat = np.sin(np.pi * 4.5 * time + np.sin(7 * time + self.rng.uniform(0, 7))) ** 2
         fade = np.minimum(np.minimum(time, seconds - time) / 0.01, 1)
@@ -72,7 +77,7 @@ class Room:
     def record(
         self, sound: Floats, path: Path, seconds: float, z: float = 0.0, nearest: float = 0.15
     ) -> Floats:
-        """`seconds` of all the device's channels, for a sound at once, z over the plane.
+        """Give `seconds` of all the device's channels, for a sound that begins at once at that z.
 
         Within `nearest` metres of a microphone, the sound gets no louder.
         """
@@ -111,7 +116,7 @@ class Room:
 
 
 def stroll(config: Config) -> Path:
-    """A loop through the middle of the floor, at about half a metre a second."""
+    """Make a loop through the middle of the floor, at about half a metre a second."""
     low, high = as_points(floor_of(config))
     centre, radii = (low + high) / 2, (high - low) * 0.3
     pace = 0.7 / abs(radii)
@@ -119,8 +124,8 @@ def stroll(config: Config) -> Path:
 
 
 def demo_blocks(config: Config, rate: int, epoch: float) -> Iterator[Block]:
-    """Someone who walks and talks for ever."""
-    room, path, size = Room(config, rate, 0.25, seed=0), stroll(config), rate // 50
+    """Give the audio of someone who walks and talks for ever."""
+    room, path, size = SimulatedRoom(config, rate, 0.25, seed=0), stroll(config), rate // 50
     z = 0.6 * solver_of(config).geometry.half_range
     for turn in count():
         audio = room.record(room.babble(1.8), lambda t, at=2 * turn: path(t + at), 2.0, z)  # type: ignore[misc]

@@ -11,7 +11,7 @@ from pipelines.sources.names import moment_in
 from rtloc.errors import InputError
 
 AGREEING = 60.0
-"""Seconds within which a sample count is the time of day, and not a timecode of its own."""
+"""A count of samples is the time of day, and no timecode, if it is within this many seconds."""
 OFFSET = r"([+-])(\d\d?)(?::? ?(\d\d?))?"
 EPOCH = datetime(2020, 1, 1, tzinfo=UTC)
 """Exact times count from here, to keep their digits."""
@@ -22,10 +22,11 @@ class Start:
     """The first sample's moment."""
 
     moment: datetime | None
-    """Without a zone if the file gives none."""
+    """It has no zone if the file gives none."""
     source: str
     exact: float | None = None
-    """Seconds on a clock that is good to a sample, for setting files against each other."""
+    """The seconds on a clock that is good to a sample, by which files are set against each
+    other."""
     is_ours: bool = False
     is_timecode: bool = False
     """Whether that clock is the recorder's own count, which may stand still between takes."""
@@ -60,7 +61,7 @@ def have_one_clock(starts: list[Start | None]) -> bool:
 
 
 def seconds_between(first: Start, second: Start) -> float | None:
-    """For the files of one recorder."""
+    """Give the seconds from one start to another, for the files of one recorder."""
     if first.succeeds_exactly(second):
         return (second.exact or 0) - (first.exact or 0)
     earlier, later = first.unix(UTC), second.unix(UTC)

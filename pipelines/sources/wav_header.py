@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from typing import BinaryIO
 
 LONGEST_CHUNK = 1 << 26
-"""Bytes. Nothing honest before the audio is longer."""
-KEPT, MOST_LAST_CHUNKS = 8192, 20
+"""No honest chunk before the audio has more bytes than this."""
+KEPT = 8192
+"""Only this many bytes of each chunk are kept, which is enough for any start time."""
+MOST_LAST_CHUNKS = 20
+"""No more than this many chunks after the samples are read."""
 UNKNOWN_LENGTHS = (0, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF, 0x7FFFF000)
-"""What recorders write while they do not know. Some round it down to whole frames."""
+"""Recorders write one of these while they do not know. Some round it down to whole frames."""
 EXTENSIBLE = 0xFFFE
 SUBTYPES = {
     (1, 1): "PCM_U8",
@@ -22,7 +25,7 @@ SUBTYPES = {
     (3, 4): "FLOAT",
     (3, 8): "DOUBLE",
 }
-"""By format code and bytes a sample."""
+"""They are listed by the format's code and the bytes in a sample."""
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,13 @@ class WavHeader:
     subtype: str | None
     endian: str
     data_bytes: int | None
-    """None where the header was never finished."""
+    """It is None if the header was never finished."""
     chunks: dict[bytes, bytes]
     """The beginning of each other chunk, by its name."""
 
 
 def read_wav_header(file: BinaryIO) -> WavHeader | None:
-    """Leaves the file at its first sample. None if it is no WAV file."""
+    """Read up to the first sample, or give None if it is no WAV file."""
     magic = file.read(12)
     if magic[:4] not in (b"RIFF", b"RIFX", b"RF64") or magic[8:] != b"WAVE":
         return None
@@ -68,7 +71,7 @@ def read_wav_header(file: BinaryIO) -> WavHeader | None:
 
 
 def read_last_chunks(file: BinaryIO, header: WavHeader) -> dict[bytes, bytes]:
-    """Those after the samples, where GUANO is often put. The file stays where it is."""
+    """Read those after the samples, where GUANO is often put. The file stays where it is."""
     chunks: dict[bytes, bytes] = {}
     if not (file.seekable() and header.data_bytes):
         return chunks

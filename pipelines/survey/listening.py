@@ -6,20 +6,22 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
-from pipelines.setup.impulses import Impulse, ImpulseFinder
 from pipelines.sources.capture.packets import NoAudio
 from pipelines.sources.recording import Recording
-from pipelines.survey.array import Survey, channels_in_words, survey_array
-from pipelines.survey.geometry import OWN_UNKNOWNS
-from pipelines.survey.sounds import MEANT_AS_SNAP, Sounds, longest_delay, sounds_of
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
 from rtloc.intake.block import Block
+from rtloc.survey.array import Survey, channels_in_words, survey_array
+from rtloc.survey.impulses import Impulse, ImpulseFinder
+from rtloc.survey.shape import OWN_UNKNOWNS
+from rtloc.survey.sounds import MEANT_AS_SNAP, Sounds, longest_delay, sounds_of
 
 log = logging.getLogger(__name__)
 
-CLAPS_WITH_SNAPS, CLAPS_ALONE = 10, 25
-"""So many claps are asked for where they help, and so many can stand in for the snaps."""
+CLAPS_WITH_SNAPS = 10
+"""This many claps are asked for where they help."""
+CLAPS_ALONE = 25
+"""This many claps can stand in for the snaps."""
 MICS_WITHOUT_SNAPS = 8
 
 

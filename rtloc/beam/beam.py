@@ -1,4 +1,4 @@
-"""The stage after the node: audio and the node's messages go in, and one source's sound comes out.
+"""The stage after the node: audio and the node's fixes go in, and one source's sound comes out.
 
 Like the node, it has no thread or clock. A frame waits until the node has said all that it will of
 the time up to that frame's end, so the same audio gives the same sound however it is cut.
@@ -17,14 +17,16 @@ from rtloc.beam.frames import FrameBeam
 from rtloc.config.files import as_config
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
-from rtloc.health.channels import LEFT_OUT
+from rtloc.fixes.fix import Fix
+from rtloc.health.channels import Wiring
 from rtloc.intake.block import Block, blocks_of
 from rtloc.intake.recent import RecentAudio
-from rtloc.messages.types import Fields
+from rtloc.messages.outbox import Posted
+from rtloc.messages.status import StatusReport
 from rtloc.node import ConfigLike, Node
 
 LOOKAHEAD = 0.06
-"""The beam turns so many seconds before a fix, since a talker has begun by then."""
+"""The beam turns this many seconds before a fix, since a talker has begun by then."""
 
 
 class Beam:
@@ -36,17 +38,16 @@ class Beam:
         self._aim = Aim(config, at)
         self._frames = FrameBeam(config, rate)
         self._audio = RecentAudio(config)
-        self._news: deque[Fields] = deque()
-        self._usable: Mask = np.ones(len(config.mics), bool)
-        self._signs = np.ones((len(config.mics), 1), np.float32)
+        self._news: deque[Fix | StatusReport] = deque()
+        self._wiring = Wiring.sound(len(config.mics))
         # The first frame begins before the audio, so that the first samples get both their halves.
         self._next = -self._frames.hop
 
     def hear(self, block: Block) -> None:
         self._audio.add(block)
 
-    def note(self, messages: list[Fields]) -> None:
-        self._news += [m for m in messages if m["type"] in ("position", "bearing", "status")]
+    def note(self, posted: list[Posted]) -> None:
+        self._news += [one.report for one in posted if isinstance(one.report, Fix | StatusReport)]
 
     def sound(self, settled: float) -> Iterator[Floats]:
         """Give what is ready, a hop at a time, now that the node is done up to sample `settled`.
@@ -59,31 +60,28 @@ class Beam:
         while self._next < self._audio.end and self._next + 2 * hop <= known:
             start, end = self._next, self._next + 2 * hop
             self._take_news(before=(end + ahead) / self._rate)
-            audio = self._signs * self._audio.between(start - margin, end + margin)
-            sound = self._frames(audio, self._aim.ranges, self._usable)
+            audio, usable = rewired(self._audio.between(start - margin, end + margin), self._wiring)
+            sound = self._frames(audio, self._aim.ranges, usable)
             self._next += hop
             self._audio.forget_before(self._next - margin)
             if start >= 0:
                 yield sound[: self._audio.end - start]
 
     def _take_news(self, before: float) -> None:
-        while self._news and self._news[0]["t"] < before:
-            message = self._news.popleft()
-            if message["type"] == "status":
-                self._usable, signs = wiring_of(message)
-                self._signs = signs[:, None]
+        while self._news and self._news[0].t < before:
+            report = self._news.popleft()
+            if isinstance(report, Fix):
+                self._aim.note(report)
             else:
-                self._aim.note(message)
+                self._wiring = report.wiring
 
 
-def wiring_of(status: Fields) -> tuple[Mask, Floats]:
-    """Give the channels that a node uses, and the sign that it gives to each."""
-    healths = np.array([channel["health"] for channel in status["channels"]])
-    usable = ~np.isin(healths, LEFT_OUT)
-    if not usable.any():
-        # Channels that all copy each other still hold the sound.
-        usable[:] = True
-    return usable, np.where(healths == "inverted", -1, 1).astype(np.float32)
+def rewired(audio: Floats, wiring: Wiring) -> tuple[Floats, Mask]:
+    """Turn over what a node does in audio (mics, samples), and mark the channels to listen to."""
+    signs = np.where(wiring.flipped, -1, 1).astype(np.float32)
+    # Channels that all copy each other still hold the sound.
+    usable = wiring.usable if wiring.usable.any() else ~wiring.usable
+    return signs[:, None] * audio, usable
 
 
 def beamform(

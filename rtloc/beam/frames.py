@@ -18,7 +18,7 @@ In a wider array each channel's frame is cut at its own delay, and they are only
 MOST_ADAPTED_MICS = 16
 """More are only added up too, since the work grows with the cube of their number."""
 STRETCH = 1.2
-"""Measured delays may be so many times the longest that the geometry allows."""
+"""Measured delays may be this many times the longest that the geometry allows."""
 KNEE = 0.9
 """Samples beyond this are bent smoothly towards full scale, so that none clips."""
 

@@ -13,8 +13,10 @@ from rtloc.beam.quiet import Quiet
 LOADING = 0.02
 """Each microphone is taken to have this share of the background as noise of its own. It bounds
 how much the beam amplifies whatever the covariance does not know of."""
-AVERAGED_FRAMES, FEWEST_FRAMES = 120, 12
-"""The covariance is a running mean over about 4 s, and is used once it has so many frames."""
+AVERAGED_FRAMES = 120
+"""The covariance is a running mean over this many frames, or about 4 s."""
+FEWEST_FRAMES = 12
+"""It is used once it has this many frames."""
 LEVEL_FRAMES = 300
 """The channels' levels are a running mean over about 10 s."""
 EQUAL_WITHIN = 2.0

@@ -6,20 +6,25 @@ the beam turn it down. So every band must be at its floor, and must have been fo
 
 import numpy as np
 
+from gcc_phat.floor import noise_floor
 from rtloc.arrays import Floats
 
 BAND_STARTS = (4, 40, 80, 160, 320)
 """In bins of about 16 Hz. Each band has enough of them for the level of noise to be steady."""
 SMOOTHING = 0.3
 """Each frame has this share in the level."""
-REMEMBERED_FRAMES, FLOOR_SHARE = 300, 0.15
-"""The floor is the level that this share of the last 10 s or so stayed below."""
+REMEMBERED_FRAMES = 300
+"""The floor is sought in this many frames, or about 10 s."""
+FLOOR_SHARE = 0.15
+"""The floor is the level that this share of them stayed below."""
 AT_FLOOR = 1.4
 """The level of steady noise mostly stays within this factor of its floor."""
-LOUD, FADING_FRAMES = 2.0, 30
-"""A level beyond this factor is no chance, and its echoes take so many frames to fade."""
+LOUD = 2.0
+"""A level of over this many times the floor is no chance."""
+FADING_FRAMES = 30
+"""The echoes of such a level take this many frames to fade."""
 SETTLING_FRAMES = 4
-"""After a level between the two, it waits for so many."""
+"""After a level that is neither at the floor nor loud, it waits for this many frames."""
 
 
 class Quiet:
@@ -36,8 +41,7 @@ class Quiet:
         if len(self._levels):
             levels = SMOOTHING * levels + (1 - SMOOTHING) * self._levels[-1]
         self._levels = np.vstack([self._levels[1 - REMEMBERED_FRAMES :], levels])
-        rank = int(FLOOR_SHARE * len(self._levels))
-        floor = np.partition(self._levels, rank, axis=0)[rank]
+        floor = noise_floor(self._levels, FLOOR_SHARE)
         self._frames_to_wait = max(self._frames_to_wait - 1, 0)
         if (levels > LOUD * floor).any() and len(self._levels) > FADING_FRAMES:
             self._frames_to_wait = FADING_FRAMES

@@ -22,15 +22,21 @@ from rtloc.geometry.earth import Earth
 MOST_SENSORS = 512
 """For tables of arrival times. Audio has lower limits, in `rtloc.config.limits`."""
 MOST_CHANNELS = 256
-LOWEST_RATE, HIGHEST_RATE = 1000, 768_000
+LOWEST_RATE = 1000
+HIGHEST_RATE = 768_000
 LONGEST_LATENCY = 1.0
 """In seconds. A node sends its status once a second, and more would save nothing."""
+DEFAULT_CONFIDENCE = 0.8
 ROOM_TEMPERATURE = 20.0
-SPEED_STD_GUESSED, SPEED_STD_FROM_TEMPERATURE = 3.0, 1.2
-"""m/s: a room within 5 °C of the default; a thermometer's error and unknown humidity."""
+SPEED_STD_GUESSED = 3.0
+"""A room is within 5 °C of the default, which leaves the speed unsure by this many m/s."""
+SPEED_STD_FROM_TEMPERATURE = 1.2
+"""A thermometer's error and the unknown humidity leave it unsure by this many m/s."""
 
-WIND_STD_UNKNOWN, WIND_STD_GIVEN = 3.0, 1.0
-"""m/s along each axis, outdoors: a gentle breeze, and its gusts."""
+WIND_STD_UNKNOWN = 3.0
+"""Outdoors, a gentle breeze of this many m/s is assumed along each axis."""
+WIND_STD_GIVEN = 1.0
+"""A wind that is given has gusts of this many m/s."""
 
 NO_MICS = "array.mics is missing; under [array], add mics = [[0, 0], [2, 0], [2, 2]]"
 
@@ -54,7 +60,7 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-class Array(_Table):
+class ArrayTable(_Table):
     """The microphones, and how they are wired."""
 
     mics: list[list[Number]] = Field(default_factory=list)
@@ -107,7 +113,7 @@ class Array(_Table):
         return self
 
 
-class Medium(_Table):
+class MediumTable(_Table):
     """What the sound travels through."""
 
     temperature: Number | None = None
@@ -132,7 +138,7 @@ class Medium(_Table):
         return self
 
 
-class Source(_Table):
+class SourceTable(_Table):
     """Where the source can be."""
 
     height: Number | tuple[Number, Number] | None = None
@@ -158,7 +164,7 @@ class Source(_Table):
             ) from None
 
 
-class Capture(_Table):
+class CaptureTable(_Table):
     """The sound card."""
 
     device: str | None = None
@@ -167,11 +173,11 @@ class Capture(_Table):
     latency: Annotated[Number, Field(ge=0, le=LONGEST_LATENCY)] | None = None
 
 
-class Detection(_Table):
+class DetectionTable(_Table):
     """What counts as a sound."""
 
     band: tuple[Spread, Spread] | None = None
-    confidence: Annotated[Number, Field(ge=0, le=1)] = 0.8
+    confidence: Annotated[Number, Field(ge=0, le=1)] = DEFAULT_CONFIDENCE
 
     @field_validator("band")
     @classmethod
@@ -181,19 +187,19 @@ class Detection(_Table):
         return band
 
 
-class Gate(_Table):
+class GateTable(_Table):
     """The χ² test."""
 
     significance: Annotated[Number, Field(gt=0, lt=1)] = 0.05
 
 
-class Estimate(_Table):
+class EstimateTable(_Table):
     """What is done to a position before it is published."""
 
     correct_bias: bool = False
 
 
-class Tracking(_Table):
+class TrackingTable(_Table):
     """Whether fixes are joined into tracks."""
 
     enabled: bool = True
@@ -203,14 +209,14 @@ class Config(_Table):
     """A whole configuration, with the values that follow from it."""
 
     name: Annotated[str, AfterValidator(fit_for_topic)] = "rtloc"
-    array: Array
-    medium: Medium = Field(default_factory=Medium)
-    source: Source = Field(default_factory=Source)
-    capture: Capture = Field(default_factory=Capture)
-    detection: Detection = Field(default_factory=Detection)
-    gate: Gate = Field(default_factory=Gate)
-    estimate: Estimate = Field(default_factory=Estimate)
-    tracking: Tracking = Field(default_factory=Tracking)
+    array: ArrayTable
+    medium: MediumTable = Field(default_factory=MediumTable)
+    source: SourceTable = Field(default_factory=SourceTable)
+    capture: CaptureTable = Field(default_factory=CaptureTable)
+    detection: DetectionTable = Field(default_factory=DetectionTable)
+    gate: GateTable = Field(default_factory=GateTable)
+    estimate: EstimateTable = Field(default_factory=EstimateTable)
+    tracking: TrackingTable = Field(default_factory=TrackingTable)
     _origin: str = "the configuration"
 
     @model_validator(mode="after")
@@ -227,7 +233,7 @@ class Config(_Table):
         """The file or preset that it came from, for error messages."""
         return self._origin
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """It changes with any key that has a bearing on a replay's messages."""
         keys = self.model_dump_json(exclude={"capture"}, exclude_defaults=True)

@@ -10,7 +10,7 @@ from rtloc.fusion.turns import Turn, Turns
 log = logging.getLogger(__name__)
 
 TOGETHER = 0.25
-"""Rays within so many seconds are taken to be of one sound."""
+"""Rays within this many seconds are taken to be of one sound."""
 
 
 class Alignment:
@@ -23,7 +23,7 @@ class Alignment:
 
     def corrected(self, observation: Observation) -> Observation:
         """Note an observation as its node gave it, and give it as it should have been."""
-        if len(observation.rays) == 1 and not observation.message.get("background"):
+        if len(observation.rays) == 1 and not observation.fix.is_background:
             self._latest[observation.node] = observation.timestamp, observation.rays[0]
         turn = self.turns.get(observation.node)
         return observation.turned_back(turn.angle, turn.std) if turn else observation

@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from math import cos, exp, nan, radians, sin
-from typing import Any
+from dataclasses import dataclass
+from math import exp, nan, radians
 
 import numpy as np
 
 from gcc_phat.rows import Rows
-from rtloc.arrays import Floats, Indices, Mask, inverse
-from rtloc.fusion.observations import Observation, Ray
+from rtloc.arrays import Floats, Indices, Mask, as_xy, inverse
+from rtloc.fusion.observations import Observation
 from rtloc.fusion.rooms import Room
-from rtloc.messages.types import Fields
+from rtloc.geometry.crossing import across, crossing_of
 
 STRAY = 0.05
 """The chance that what a node is sure of is nothing that the others hear."""
 FADES_IN = 0.7
-"""An old observation loses its say over so many seconds."""
+"""An old observation loses its say over this many seconds."""
 DRIFT = 0.1
-"""Its source may have moved meanwhile, by so many metres a second."""
+"""Its source may have moved meanwhile, by this many metres a second."""
 NEAREST = 0.15
-"""No source is closer to a board than so many metres."""
-ELEVATION_BIAS, ELEVATION_STRAY = radians(5), 0.2
-"""Echoes off the table and the ceiling shift an elevation by about this, and spoil this share."""
-LEAST_VARIANCE, LEAST_INFORMATION = 1e-10, 1e-9
-"""They keep an exact place, and parallel rays, from making a matrix singular."""
+"""No source is closer to a board than this many metres."""
+ELEVATION_BIAS = radians(5)
+"""Echoes off the table and the ceiling shift an elevation by about this."""
+ELEVATION_STRAY = 0.2
+"""They spoil this share of the elevations altogether."""
+LEAST_VARIANCE = 1e-10
+"""It keeps an exact place from making a matrix singular."""
 
 
 @dataclass(frozen=True)
@@ -65,21 +66,30 @@ class Answers(Rows):
     @classmethod
     def of(cls, observations: list[Observation], now: float, room: Room) -> Answers:
         nodes = [observation.node for observation in observations]
-        rows = []
+        parts = []
         for index, observation in enumerate(observations):
             age = observation.age(now)
-            belief = observation.confidence * (1 - STRAY) * exp(-age / FADES_IN)
+            belief = observation.fix.confidence * (1 - STRAY) * exp(-age / FADES_IN)
             drift_variance = (DRIFT * age) ** 2
-            shared = {
-                "observation": index,
-                "node": nodes.index(observation.node),
-                "odds": belief / (1 - belief) / len(observation.rays or observation.places),
-                "drift_variance": drift_variance,
-                **_elevation_fields(observation, room),
-            }
-            rows += [shared | _ray_fields(ray) for ray in observation.rays]
-            rows += [shared | _place_fields(place, drift_variance) for place in observation.places]
-        return cls(*(np.array([row[field.name] for row in rows]) for field in fields(cls)))
+            gaussians = _Gaussians.of(observation, drift_variance)
+            elevation = _Elevation.of(observation, room)
+            alike = np.ones(len(gaussians.anchor), int)
+            part = cls(
+                observation=index * alike,
+                node=nodes.index(observation.node) * alike,
+                odds=belief / (1 - belief) / len(alike) * alike,
+                drift_variance=drift_variance * alike,
+                is_ray=np.full(len(alike), bool(observation.rays)),
+                anchor=gaussians.anchor,
+                heading=gaussians.heading,
+                angle_std=gaussians.angle_std,
+                shape=gaussians.shape,
+                elevation=elevation.angle * alike,
+                elevation_std=elevation.std * alike,
+                node_height=elevation.node_height * alike,
+            )
+            parts.append(part)
+        return cls.joined(parts)
 
     @property
     def same_node(self) -> Mask:
@@ -99,13 +109,7 @@ class Answers(Rows):
 
     def fit(self, support: Mask, scales: Floats | float) -> tuple[Floats, Floats]:
         """Fit a place to each set of answers (n, answers), and give the places and covariances."""
-        weights = np.where(support, scales, 0)
-        information = np.tensordot(weights, self.shape, axes=1)
-        cov = inverse(information + LEAST_INFORMATION * np.eye(2))
-        # Counting from one of the anchors keeps the digits of map coordinates.
-        origin = self.anchor[0]
-        pulls = weights @ np.vecdot(self.shape, (self.anchor - origin)[:, None])
-        return origin + np.vecdot(cov, pulls[:, None]), cov
+        return crossing_of(self.anchor, self.shape, np.where(support, scales, 0))
 
     def likelihood_ratios(self, misfits: Misfits, room: Room) -> Floats:
         """Say how much likelier each answer is if a source is at a place, than if it is a stray.
@@ -133,34 +137,47 @@ class Answers(Rows):
         return np.where(np.isnan(self.elevation), 1, ratios)
 
 
-def _ray_fields(ray: Ray) -> dict[str, Any]:
-    east, north = cos(ray.angle), sin(ray.angle)
-    return {
-        "is_ray": True,
-        "anchor": (ray.x, ray.y),
-        "heading": (east, north),
-        "angle_std": ray.std,
-        "shape": ((north * north, -east * north), (-east * north, east * east)),
-    }
+@dataclass(frozen=True)
+class _Gaussians:
+    """One observation's rays or places, with the fields that `Answers` has."""
+
+    anchor: Floats
+    heading: Floats
+    angle_std: Floats
+    shape: Floats
+
+    @classmethod
+    def of(cls, observation: Observation, drift_variance: float) -> _Gaussians:
+        if rays := observation.rays:
+            angles = np.array([ray.angle for ray in rays])
+            return cls(
+                anchor=np.array([(ray.x, ray.y) for ray in rays]),
+                heading=as_xy(np.exp(1j * angles)),
+                angle_std=np.array([ray.std for ray in rays]),
+                shape=across(angles),
+            )
+        places = observation.places
+        covs = np.array([place.cov for place in places])
+        return cls(
+            anchor=np.array([(place.x, place.y) for place in places], float),
+            heading=np.zeros((len(places), 2)),
+            angle_std=np.zeros(len(places)),
+            shape=inverse(covs + (drift_variance + LEAST_VARIANCE) * np.eye(2)),
+        )
 
 
-def _place_fields(place: Fields, drift_variance: float) -> dict[str, Any]:
-    cov = np.array(place["cov"]) + (drift_variance + LEAST_VARIANCE) * np.eye(2)
-    return {
-        "is_ray": False,
-        "anchor": (place["x"], place["y"]),
-        "heading": (0.0, 0.0),
-        "angle_std": 0.0,
-        "shape": inverse(cov),
-    }
+@dataclass(frozen=True)
+class _Elevation:
+    """An observation's elevation in radians, and the z that it counts from."""
 
+    angle: float = nan
+    std: float = nan
+    node_height: float = nan
 
-def _elevation_fields(observation: Observation, room: Room) -> dict[str, float]:
-    message = observation.message
-    if message.get("elevation") is None or observation.node not in room.node_heights:
-        return {"elevation": nan, "elevation_std": nan, "node_height": nan}
-    return {
-        "elevation": radians(message["elevation"]),
-        "elevation_std": radians(message["elevation_std"] or 0),
-        "node_height": room.node_heights[observation.node],
-    }
+    @classmethod
+    def of(cls, observation: Observation, room: Room) -> _Elevation:
+        direction = observation.fix.direction
+        if direction.elevation is None or observation.node not in room.node_heights:
+            return cls()
+        std = radians(direction.elevation_std or 0)
+        return cls(radians(direction.elevation), std, room.node_heights[observation.node])

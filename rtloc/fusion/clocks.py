@@ -7,28 +7,30 @@ differences between two nodes' onsets pile up at that offset, and not at zero.
 import logging
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from math import isfinite
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rtloc.messages.types import Fields
+from rtloc.fusion.notices import Notice, Onset
+from rtloc.geometry.offsets import vote_on_offset
 
 log = logging.getLogger(__name__)
 
 MOST_ONSETS = 200
 SHORT = 0.3
-"""The end of a sound that lasts less than so many seconds says no more than its onset."""
+"""The end of a sound that lasts less than this many seconds says no more than its onset."""
 SAME_ONSET = 0.06
-"""Differences within so many seconds of each other count for one offset."""
-FEWEST_SHARED, LEAST_SHARE = 6, 0.2
-"""An offset needs so many onsets and ends, and this share of the quieter node's onsets."""
+"""Differences within this many seconds of each other count for one offset."""
+FEWEST_SHARED = 6
+"""An offset needs the votes of this many onsets and ends."""
+LEAST_SHARE = 0.2
+"""It also needs the votes of this share of the quieter node's onsets."""
 CLEAR_LEAD = 2.0
-"""It also needs so many times as many as any other offset. A steady beat fits many."""
+"""It also needs this many times as many as any other offset. A steady beat fits many."""
 HARMLESS = 0.1
-"""Clocks may differ by so many seconds."""
+"""Clocks may differ by this many seconds."""
 STEP = 0.3
-"""A clock that leaps by so many seconds against its audio has been set, or its node restarted."""
+"""A clock that leaps by this many seconds against its audio has been set, or its node restarted."""
 
 
 @dataclass(eq=False)
@@ -41,12 +43,10 @@ class _Clock:
     """Those of the same sounds. Talk has too few onsets to go by them alone."""
     ahead: float = 0.0
 
-    def note(self, event: Fields) -> None:
-        onset, duration = event.get("start_timestamp"), event.get("duration")
-        if isinstance(onset, float) and isinstance(duration, float) and isfinite(onset + duration):
-            self.onsets.append(onset)
-            if duration > SHORT:
-                self.ends.append(onset + duration)
+    def note(self, onset: Onset) -> None:
+        self.onsets.append(onset.timestamp)
+        if onset.duration > SHORT:
+            self.ends.append(onset.timestamp + onset.duration)
 
 
 class Clocks:
@@ -60,14 +60,12 @@ class Clocks:
         self._epochs: dict[str, float] = {}
         """Each node's latest timestamp, less its `t`."""
 
-    def correct(self, message: Fields) -> Fields:
+    def correct(self, notice: Notice) -> Notice:
         """Note a message, and give it with its timestamp on the other nodes' clock."""
-        clock = self._clock_of(message)
-        if message["type"] == "event" and not message.get("steady"):
-            clock.note(message)
-        return (
-            message | {"timestamp": message["timestamp"] - clock.ahead} if clock.ahead else message
-        )
+        clock = self._clock_of(notice)
+        if isinstance(notice.content, Onset):
+            clock.note(notice.content)
+        return replace(notice, timestamp=notice.timestamp - clock.ahead) if clock.ahead else notice
 
     def rewind(self) -> None:
         self._current.clear()
@@ -88,8 +86,8 @@ class Clocks:
             if len(offsets) > 1:
                 _settle(offsets)
 
-    def _clock_of(self, message: Fields) -> _Clock:
-        node, epoch = message["node"], message["timestamp"] - message["t"]
+    def _clock_of(self, notice: Notice) -> _Clock:
+        node, epoch = notice.node, notice.timestamp - notice.t
         own = self._clocks.setdefault(node, [])
         if node not in self._current or abs(epoch - self._epochs[node]) > STEP:
             if not self._remembers:
@@ -127,10 +125,8 @@ def _offset(clock: _Clock, other: _Clock) -> float | None:
     if not fewer:
         return None
     pairs = ((other.onsets, clock.onsets), (other.ends, clock.ends))
-    gaps = np.sort(np.concatenate([np.subtract.outer(*pair).ravel() for pair in pairs]))
-    counts = np.searchsorted(gaps, gaps + SAME_ONSET) - np.arange(len(gaps))
-    best = int(counts.argmax())
-    rival = counts[abs(gaps - gaps[best]) > HARMLESS].max(initial=0)
-    if counts[best] < max(FEWEST_SHARED, LEAST_SHARE * fewer, CLEAR_LEAD * rival):
+    gaps = np.concatenate([np.subtract.outer(*pair).ravel() for pair in pairs])
+    vote = vote_on_offset(gaps, tolerance=SAME_ONSET, distinct=HARMLESS)
+    if vote.votes < max(FEWEST_SHARED, LEAST_SHARE * fewer, CLEAR_LEAD * vote.rival_votes):
         return None
-    return float(np.median(gaps[best : best + counts[best]]))
+    return vote.offset

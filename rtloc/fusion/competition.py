@@ -9,7 +9,7 @@ import numpy as np
 from rtloc.arrays import TINY, Floats, Indices, Mask
 
 MOST_PLACES = 10
-"""All the subsets of so many places are tried."""
+"""All the subsets of this many places are tried."""
 SUBSETS = ((np.arange(2**MOST_PLACES)[:, None] >> np.arange(MOST_PLACES)) % 2).astype(np.float32)
 """Row n holds the binary digits of n, so the first 2^k rows are the subsets of k places."""
 NEGLIGIBLE = 0.01

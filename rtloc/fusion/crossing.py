@@ -25,7 +25,7 @@ NEW_SOURCE = 0.3
 VAGUEST = 0.15
 """Rays give no position if its RMS error is over this share of the range."""
 REFITS = 2
-"""A ray's weight depends on the range, which settles within so many fits."""
+"""A ray's weight depends on the range, which settles within this many fits."""
 
 
 @dataclass(frozen=True)

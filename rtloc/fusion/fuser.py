@@ -3,32 +3,32 @@
 Like the node, it has no thread, clock or socket. It cuts the messages' own time into *ticks*.
 """
 
-from math import degrees, floor, inf
+import logging
+from itertools import count
+from math import floor, inf
 
-import numpy as np
-
-from rtloc.errors import InputError
+from rtloc.fixes.fix import Fix
 from rtloc.fusion.alignment import Alignment
-from rtloc.fusion.members import GONE_AFTER, Member, shift_of
+from rtloc.fusion.members import GONE_AFTER, Member
+from rtloc.fusion.notices import Notice, Standing
 from rtloc.fusion.observations import REMEMBERED, Observation, with_observation
 from rtloc.fusion.positions import positions_in
 from rtloc.fusion.rooms import Room, rooms_of
+from rtloc.fusion.status import status_fields
 from rtloc.geometry.earth import Earth
-from rtloc.messages.outbox import Outbox
+from rtloc.messages.outbox import Outbox, messages_of
 from rtloc.messages.types import Fields
-from rtloc.tracking.events import Span
+from rtloc.tracking.following import Follower
+
+log = logging.getLogger(__name__)
 
 TICKS = 10
-"""In a second. The fixes of one tick are joined, so clocks may differ by half of one."""
+"""A second has this many ticks. The fixes of one are joined, so clocks may differ by half of it."""
 TICK = 1 / TICKS
 STALE = 1.0
-"""A fix that comes so many seconds late is of no use."""
-PAUSE = 0.22
-"""So many seconds without a fix part two sounds. A node sends about ten fixes a second."""
+"""A fix that comes this many seconds late is of no use."""
 JUMP = 10.0
-"""When time leaps by so many seconds, the fuser begins afresh."""
-PLACING = ("mics", "region", "height", "lat_lon")
-"""The fields of a status that say where a node is."""
+"""When time leaps by this many seconds, the fuser begins afresh."""
 
 
 class Fuser:
@@ -40,28 +40,40 @@ class Fuser:
         self._rooms: list[Room] = []
         self._rooms_are_stale = False
         self._alignment = Alignment([])
-        self._waiting: list[Fields] = []
+        self._ids = count(1)
+        self._followers: dict[str, Follower] = {}
+        self._waiting: list[Notice] = []
         self._has_begun = False
         self._tick = 0
         """The number of the next tick to end, counted from the Unix epoch."""
         self.troubles: dict[str, str] = {}
         """What the caller knows of the nodes' timing: "late" or "far off", by name."""
 
-    def push(self, message: Fields, source: object = None) -> None:
+    def push(self, notice: Notice, source: object = None) -> None:
         """Take a message from the endpoint or log `source`. A name must come from only one."""
-        name, timestamp = message["node"], message["timestamp"]
+        name, timestamp = notice.node, notice.timestamp
         if name not in self._members:
             self._members[name] = Member(name, timestamp)
         if self.troubles.get(name) == "far off":
-            self._members[name].note(message, source, self._now)
+            self._members[name].note(notice, source, self._now)
             return
         if not self._has_begun:
             self._has_begun = True
             self._tick = floor(timestamp * TICKS) + 1
             self._outbox.epoch = (self._tick - 1) / TICKS
-        self._members[name].note(message, source, timestamp)
-        if message["type"] in ("position", "bearing", "status"):
-            self._waiting.append(message)
+        self._members[name].note(notice, source, timestamp)
+        if notice.fault:
+            self._leave_out(notice)
+        elif isinstance(notice.content, Fix | Standing):
+            self._waiting.append(notice)
+
+    def _leave_out(self, notice: Notice) -> None:
+        if not self._outbox.reasons["input"]:
+            log.warning(
+                "a %s of node %r is left out, as are any like it: %s",
+                *(notice.type, notice.node, notice.fault),
+            )
+        self._outbox.reasons["input"] += 1
 
     def advance(self, timestamp: float) -> list[Fields]:
         """Give the messages that are due, now that none will come for a moment before this one."""
@@ -73,16 +85,16 @@ class Fuser:
             self._end_tick()
             self._skip_emptiness(timestamp)
             self._tick += 1
-        return self._outbox.take()
+        return messages_of(self._outbox.take())
 
     def finish(self) -> list[Fields]:
         """Join what is waiting, end the tracks and events, and say goodbye."""
-        last = max((message["timestamp"] for message in self._waiting), default=-inf)
+        last = max((notice.timestamp for notice in self._waiting), default=-inf)
         messages = self.advance(last + TICK) if self._waiting else []
         t = max(self._now - TICK - self._outbox.epoch, 0)
-        self._outbox.end_all(t)
+        self._end_followers(t)
         self._post_status(t, "stopped")
-        return messages + self._outbox.take()
+        return messages + messages_of(self._outbox.take())
 
     @property
     def _now(self) -> float:
@@ -91,139 +103,132 @@ class Fuser:
     def _set_back(self, timestamp: float) -> None:
         """Follow clocks that have been set back. Our own `t` goes on."""
         t = self._now - self._outbox.epoch
-        self._outbox.end_all(t)
+        self._end_followers(t)
         self._tick = floor(timestamp * TICKS)
         self._outbox.set_back(self._now - t)
-        self._waiting = [m for m in self._waiting if m["timestamp"] < timestamp + JUMP]
+        self._waiting = [one for one in self._waiting if one.timestamp < timestamp + JUMP]
         for member in self._members.values():
             member.observations = []
             member.last_heard = min(member.last_heard, timestamp)
 
     def _skip_emptiness(self, timestamp: float) -> None:
         """Leap over a long time without messages, once the nodes have been reported as gone."""
-        following = min((message["timestamp"] for message in self._waiting), default=timestamp)
+        following = min((notice.timestamp for notice in self._waiting), default=timestamp)
         if following <= self._now + JUMP:
             return
         silence = self._now - max(member.last_heard for member in self._members.values())
         # The next status, which is up to a second away, must still say that they are gone.
         if 0 <= silence <= GONE_AFTER + 1:
             return
-        self._outbox.advance(self._now + JUMP - self._outbox.epoch)
+        self._advance_followers(self._now + JUMP - self._outbox.epoch)
         self._tick = floor(min(following, timestamp) * TICKS)
 
     def _end_tick(self) -> None:
         now = self._now
-        due = [message for message in self._waiting if message["timestamp"] < now]
-        self._waiting = [message for message in self._waiting if message["timestamp"] >= now]
-        for message in sorted(due, key=lambda message: (message["timestamp"], message["node"])):
-            self._take(message)
+        due = [notice for notice in self._waiting if notice.timestamp < now]
+        self._waiting = [notice for notice in self._waiting if notice.timestamp >= now]
+        due.sort(key=lambda notice: (notice.timestamp, notice.node))
+        fresh = [observation for notice in due if (observation := self._take(notice))]
         if self._rooms_are_stale:
-            self._rooms = rooms_of([self._members[name] for name in sorted(self._members)])
+            self._rooms = rooms_of(self._members_by_name)
             self._rooms_are_stale = False
             self._alignment = Alignment(self._rooms)
 
         self._alignment.end_tick(now)
-        self._post_positions(due)
+        self._post_positions(fresh)
         t = now - self._outbox.epoch
-        self._outbox.advance(t)
+        self._advance_followers(t)
         if self._tick % TICKS == 0:
             self._alignment.judge()
             self._post_status(t, "running")
 
-    def _take(self, message: Fields) -> None:
-        member = self._members[message["node"]]
-        try:
-            if message["type"] == "status":
-                self._take_status(member, message)
-            elif self._now - message["timestamp"] < STALE:
-                self._take_fix(member, message)
-        except (InputError, ValueError, TypeError, LookupError):
-            self._outbox.reasons["input"] += 1
+    @property
+    def _members_by_name(self) -> list[Member]:
+        return [self._members[name] for name in sorted(self._members)]
 
-    def _take_fix(self, member: Member, fix: Fields) -> None:
-        if not member.status:
-            if not self._place_by(member, fix):
-                return
+    def _take(self, notice: Notice) -> Observation | None:
+        member = self._members[notice.node]
+        if isinstance(notice.content, Standing):
+            self._take_status(member, notice.content)
+        elif isinstance(notice.content, Fix) and self._now - notice.timestamp < STALE:
+            return self._take_fix(member, notice, notice.content)
+        return None
+
+    def _take_fix(self, member: Member, notice: Notice, fix: Fix) -> Observation | None:
+        if not member.setting:
+            if not self._place_by(member, fix, notice.earth):
+                return None
             self._rooms_are_stale |= not member.observations
-        observation = self._alignment.corrected(Observation.of(fix, member.shift))
+        as_given = Observation.of(notice.node, notice.timestamp, fix.shifted(member.shift))
+        observation = self._alignment.corrected(as_given)
         member.observations = with_observation(member.observations, observation)
+        return member.observations[0]
 
-    def _place_by(self, member: Member, fix: Fields) -> bool:
+    def _place_by(self, member: Member, fix: Fix, on_earth: Earth | None) -> bool:
         """Before a node's first status, find its axes by a fix. Tell whether they are known."""
-        if fix.get("lat") is None:
+        if on_earth is None or fix.place is None:
             return self._outbox.earth is None
         if self._outbox.earth is None:
-            origin = Earth(fix["lat"], fix["lon"]).to_degrees(-fix["x"], -fix["y"])
+            origin = on_earth.to_degrees(-fix.place.x, -fix.place.y)
             self._outbox.earth = Earth(origin["lat"], origin["lon"])
-        east, north = self._outbox.earth.to_metres(fix["lat"], fix["lon"])
-        member.shift = east - fix["x"], north - fix["y"]
+        in_our_axes = complex(*self._outbox.earth.to_metres(on_earth.lat, on_earth.lon))
+        member.shift = in_our_axes - complex(fix.place.x, fix.place.y)
         return True
 
-    def _take_status(self, member: Member, status: Fields) -> None:
-        if any(status.get(key) != member.status.get(key) for key in PLACING):
-            if status.get("lat_lon") and not self._outbox.earth:
-                self._outbox.earth = Earth(*status["lat_lon"])
-            # This raises if the status makes no sense, before it can spoil the real rooms.
-            rooms_of([Member(member.name, 0, status=status)])
-            member.shift = shift_of(status, self._outbox.earth)
-            self._rooms_are_stale = True
-        member.status = status
+    def _take_status(self, member: Member, standing: Standing) -> None:
+        member.stated = standing.state
+        if standing.setting == member.setting:
+            return
+        member.setting = standing.setting
+        member.shift = 0j
+        if own := standing.setting.earth:
+            # With GPS, a node's axes start at its first microphone.
+            ours = self._outbox.earth = self._outbox.earth or own
+            member.shift = complex(*ours.to_metres(own.lat, own.lon))
+        self._rooms_are_stale = True
 
-    def _post_positions(self, due: list[Fields]) -> None:
-        """Post a position for each source that one of this tick's messages is of."""
-        now, arrived = self._now, {id(message) for message in due}
-        found = []
+    def _post_positions(self, arrived: list[Observation]) -> None:
+        """Post a position for each source that one of this tick's observations is of."""
+        now, found = self._now, []
         for room in self._rooms:
             fresh = []
             for member in room.members:
                 kept = [seen for seen in member.observations if seen.age(now) < REMEMBERED]
                 member.observations = kept
-                fresh += [seen for seen in kept if id(seen.message) in arrived]
+                fresh += [seen for seen in kept if seen in arrived]
             if fresh:
-                found += [(*position, room) for position in positions_in(room, fresh, now)]
+                found += [(fix, room) for fix in positions_in(room, fresh, now, self._outbox.epoch)]
 
-        for timestamp, estimate, room in sorted(found, key=lambda position: position[0]):
-            t = timestamp - self._outbox.epoch
-            estimate.spans = [Span(unbroken_since=t - PAUSE, start=t, end=t + TICK / 2, level=None)]
-            self._outbox.add(t, estimate, room=room.members[0].name)
+        for fix, room in sorted(found, key=lambda position: position[0].t):
+            self._advance_followers(fix.t)
+            self._outbox.post(self._follower_of(room).add(fix))
+
+    def _follower_of(self, room: Room) -> Follower:
+        """Each room has tracks and events of its own."""
+        name = room.members[0].name
+        if name not in self._followers:
+            self._followers[name] = Follower(self._ids, makes_tracks=True, makes_events=True)
+        return self._followers[name]
+
+    def _advance_followers(self, t: float) -> None:
+        due = [report for follower in self._followers.values() for report in follower.advance(t)]
+        self._outbox.post(sorted(due, key=lambda report: report.t))
+
+    def _end_followers(self, t: float) -> None:
+        self._advance_followers(t)
+        for follower in self._followers.values():
+            self._outbox.post(follower.end_all(t))
 
     def _trouble_of(self, member: Member) -> str | None:
         """A board that has no neighbour gives nothing, though there are other nodes."""
         is_alone = any([*room.middles] == [member.name] for room in self._rooms)
         gives_bearings = "bearing" in member.last_seq and "position" not in member.last_seq
-        is_running = member.status.get("state") == "running"
+        is_running = member.setting is not None and member.stated == "running"
         return "alone" if is_alone and self._rooms[1:] and gives_bearings and is_running else None
 
     def _post_status(self, t: float, state: str) -> None:
-        outbox, rooms = self._outbox, self._rooms
+        outbox = self._outbox
         for name, member in self._members.items():
             member.judge(t + outbox.epoch, self.troubles.get(name) or self._trouble_of(member))
-        states = {name: self._members[name].state for name in sorted(self._members)}
-        if state == "running" and set(states.values()) - {"running", "stopped"}:
-            state = "degraded"
-
-        corners = np.reshape([room.box for room in rooms if room.regions], (-1, 2))
-        region = None
-        if len(corners):
-            region = [corners.min(axis=0).tolist(), corners.max(axis=0).tolist()]
-        heights = [end for room in rooms for end in room.height or ()]
-        fields = {
-            "state": state,
-            "mics": [middle.tolist() for room in rooms for middle in room.middles.values()],
-            "region": region,
-            "ignore": [shape for member in self._members.values() for shape in member.ignored],
-            "height": [min(heights), max(heights)] if heights else None,
-            "lat_lon": list(outbox.earth) if outbox.earth else None,
-            "speed": rooms[0].speed if rooms else None,
-            "sample_rate": None,
-            "channels": [],
-            "accepted": outbox.accepted,
-            "rejected": outbox.reasons.total(),
-            "reasons": dict(outbox.reasons),
-            "dropped_samples": 0,
-            "load": None,
-            "latency": None,
-            "nodes": states,
-            "turned": {name: degrees(turn.angle) for name, turn in self._alignment.turns.items()},
-        }
-        outbox.post("status", t, fields)
+        members, turns = self._members_by_name, self._alignment.turns
+        outbox.post_status(t, status_fields(state, members, self._rooms, outbox.earth, turns))

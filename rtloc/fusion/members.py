@@ -8,15 +8,17 @@ import numpy as np
 
 from rtloc.arrays import Floats
 from rtloc.errors import InputError
+from rtloc.fusion.notices import Notice, Setting
 from rtloc.fusion.observations import Observation
-from rtloc.geometry.earth import Earth
 from rtloc.geometry.region import Region
-from rtloc.messages.types import Fields
+from rtloc.messages.types import Matrix
 
 log = logging.getLogger(__name__)
 
-GONE_AFTER, RESTARTED_FOR = 3.0, 5.0
-"""In seconds. A node sends its status once a second."""
+GONE_AFTER = 3.0
+"""A node sends its status once a second, and is gone after this many seconds without a message."""
+RESTARTED_FOR = 5.0
+"""A node that has restarted is called so for this many seconds."""
 WARNINGS = {
     "gone": "has gone silent; check that it runs, and the network. The others go on",
     "restarted": "has restarted",
@@ -37,9 +39,12 @@ class Member:
     last_heard: float
     sources: list[object] = field(default_factory=list)
     """The last two endpoints or logs that it came from."""
-    status: Fields = field(default_factory=dict)
+    setting: Setting | None = None
+    """It has none before its first status."""
+    stated: str = "running"
+    """The state that it has last given itself."""
     observations: list[Observation] = field(default_factory=list)
-    shift: tuple[float, float] = (0, 0)
+    shift: complex = 0j
     """It leads from the node's axes to the fuser's."""
     last_t: float = 0
     last_seq: dict[str, int] = field(default_factory=dict)
@@ -47,16 +52,16 @@ class Member:
     restarted: float = -inf
     state: str = "running"
 
-    def note(self, message: Fields, source: object, now: float) -> None:
+    def note(self, notice: Notice, source: object, now: float) -> None:
         """Note that a message came from the endpoint or log `source`."""
         self._note_source(source, now)
-        kind = message["type"]
-        if message["t"] < self.last_t or message["seq"] < self.last_seq.get(kind, 0):
+        kind = notice.type
+        if notice.t < self.last_t or notice.seq < self.last_seq.get(kind, 0):
             self.restarted = now
             self.last_seq = {}
-            self.status = self.status | {"state": "running"}
-        self.last_t = message["t"]
-        self.last_seq[kind] = message["seq"]
+            self.stated = "running"
+        self.last_t = notice.t
+        self.last_seq[kind] = notice.seq
         self.last_heard = now
 
     def _note_source(self, source: object, now: float) -> None:
@@ -78,40 +83,30 @@ class Member:
         self.state = state
 
     def _own_state(self, now: float) -> str:
-        stated = str(self.status.get("state", "running"))
-        if stated == "stopped":
-            return stated
+        if self.stated == "stopped":
+            return self.stated
         if now - self.last_heard > GONE_AFTER:
             return "gone"
-        return "restarted" if now - self.restarted < RESTARTED_FOR else stated
+        return "restarted" if now - self.restarted < RESTARTED_FOR else self.stated
 
     @property
     def mics(self) -> Floats | None:
         """Its microphones, (n, 3). Before its first status, any point that shows where it is."""
-        if self.status.get("mics"):
-            points = [[*point, 0][:3] for point in self.status["mics"]]
-            return np.add(points, [*self.shift, 0])
+        if self.setting and self.setting.mics:
+            return np.add(self.setting.mics, [self.shift.real, self.shift.imag, 0])
         points = [[ray.x, ray.y, 0] for seen in self.observations for ray in seen.rays]
-        points += [[at["x"], at["y"], 0] for seen in self.observations for at in seen.places]
+        points += [[at.x, at.y, 0] for seen in self.observations for at in seen.places]
         return np.array(points[:1]) if points else None
 
     @property
     def region(self) -> Region | None:
-        corners = self.status.get("region")
-        return Region.of(np.add(corners, self.shift)) if corners else None
+        if self.setting and self.setting.region:
+            return Region.of(self.setting.region, origin=-self.shift)
+        return None
 
     @property
-    def ignored(self) -> list[list[list[float]]]:
+    def ignored(self) -> list[Matrix]:
         """The shapes whose sounds it does not publish, in the fuser's axes."""
-        east, north = self.shift
-        shapes = self.status.get("ignore") or []
-        return [[[at[0] + east, at[1] + north] for at in shape if at[1:]] for shape in shapes]
-
-
-def shift_of(status: Fields, earth: Earth | None) -> tuple[float, float]:
-    """Find the shift to the fuser's axes. With GPS, a node's start at its first microphone."""
-    if earth is None or not status.get("lat_lon"):
-        return 0, 0
-    latitude, longitude, *_ = status["lat_lon"]
-    east, north = earth.to_metres(latitude, longitude)
-    return east, north
+        east, north = self.shift.real, self.shift.imag
+        shapes = self.setting.ignored if self.setting else []
+        return [[[x + east, y + north] for x, y in shape] for shape in shapes]

@@ -5,23 +5,23 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from math import exp, hypot, radians, remainder, sqrt, tau
 
-from rtloc.messages.types import Fields
+from rtloc.fixes.fix import Fix, Place
 
 REMEMBERED = 3.0
-"""An observation is forgotten after so many seconds."""
+"""An observation is forgotten after this many seconds."""
 MOST_OBSERVATIONS = 4
 """For each node. Steady sources may have as many again."""
 STEADY_SLOWNESS = 4
-"""The observation of a steady source ages so many times more slowly, as its fixes are few."""
+"""The observation of a steady source ages this many times more slowly, as its fixes are few."""
 SMOOTHING = 0.8
-"""A source's bearings are averaged over so many seconds, while they stay the same."""
+"""A source's bearings are averaged over this many seconds, while they stay the same."""
 WALKING_SIGMAS = 3
-"""A turn by so many deviations is a walker's, and the past must not hold it back."""
-SAME_BEARING, SAME_PLACE = radians(6), 0.3
-"""Fixes are of one source if they are this close, beyond what their errors explain."""
+"""A turn by this many deviations is a walker's, and the past must not hold it back."""
+SAME_BEARING = radians(6)
+"""Two rays are of one source within this angle, beyond what their errors explain."""
+SAME_PLACE = 0.3
+"""Two places are of one source within this many metres, beyond what their errors explain."""
 LEAST_STD = radians(0.05)
-UNSTATED_CONFIDENCE = 0.9
-"""It stands in where a node's messages state none."""
 
 
 @dataclass(frozen=True)
@@ -55,39 +55,30 @@ class Observation:
 
     node: str
     timestamp: float
-    message: Fields
+    fix: Fix
+    """It is in the fuser's axes."""
     rays: tuple[Ray, ...] = ()
-    places: tuple[Fields, ...] = ()
 
     @classmethod
-    def of(cls, message: Fields, shift: tuple[float, float]) -> Observation:
-        """Read a position or a bearing. `shift` leads from the node's axes to the fuser's."""
-        node, timestamp = message["node"], message["timestamp"]
-        answers = [message, *message["alternatives"]]
-        east, north = shift
-        if message["type"] == "position":
-            places = [
-                answer | {"x": answer["x"] + east, "y": answer["y"] + north}
-                for answer in answers
-                if answer["cov"]
-            ]
-            return cls(node, timestamp, message, places=tuple(places))
-
-        x, y, *_ = message["origin"]
+    def of(cls, node: str, timestamp: float, fix: Fix) -> Observation:
+        if fix.has_range:
+            return cls(node, timestamp, fix)
         rays = []
-        for answer in answers:
-            std = radians(answer.get("bearing_std") or message["bearing_std"])
-            rays.append(Ray(x + east, y + north, radians(answer["bearing"]), max(std, LEAST_STD)))
-        return cls(node, timestamp, message, rays=tuple(rays))
+        for solution in fix.solutions:
+            angle, std = (
+                radians(solution.direction.bearing),
+                radians(solution.direction.bearing_std),
+            )
+            rays.append(Ray(fix.origin.real, fix.origin.imag, angle, max(std, LEAST_STD)))
+        return cls(node, timestamp, fix, tuple(rays))
 
     @property
-    def confidence(self) -> float:
-        stated = self.message.get("confidence")
-        return UNSTATED_CONFIDENCE if stated is None else min(max(float(stated), 0), 1)
+    def places(self) -> list[Place]:
+        return self.fix.places
 
     @property
     def is_steady(self) -> bool:
-        return bool(self.message.get("steady"))
+        return self.fix.is_steady
 
     def age(self, now: float) -> float:
         """Give the seconds by which it has aged."""
@@ -97,7 +88,7 @@ class Observation:
     @property
     def heard_by(self) -> list[str]:
         """Its own node; or, if that is another fuser, the nodes behind it."""
-        return list(self.message.get("nodes") or [self.node])
+        return list(self.fix.nodes or [self.node])
 
     def continues(self, old: Observation) -> bool:
         """Tell whether both are of the same source."""
@@ -106,8 +97,8 @@ class Observation:
             return abs(ray.turn_to(old_ray)) < SAME_BEARING + hypot(ray.std, old_ray.std)
         if self.places and old.places:
             place, old_place = self.places[0], old.places[0]
-            distance = hypot(place["x"] - old_place["x"], place["y"] - old_place["y"])
-            return distance < SAME_PLACE + sqrt(_variance(place) + _variance(old_place))
+            explained = sqrt(place.variance + old_place.variance)
+            return place.distance_to(old_place) < SAME_PLACE + explained
         return False
 
     def turned_back(self, angle: float, std: float) -> Observation:
@@ -132,8 +123,3 @@ def with_observation(known: list[Observation], new: Observation) -> list[Observa
         new = new.smoothed_with(continued)
         alike.remove(continued)
     return [new, *alike][:MOST_OBSERVATIONS] + unlike
-
-
-def _variance(place: Fields) -> float:
-    (xx, _), (_, yy) = place["cov"]
-    return float(abs(xx + yy))

@@ -1,45 +1,50 @@
-"""Turns a room's observations into positions, with the fields that a node's own have."""
+"""Turns a room's observations into positions."""
 
+from dataclasses import replace
 from math import degrees, dist, hypot, radians, sqrt, tan
 
 import numpy as np
 
 from rtloc.arrays import OFF_ZERO, bearing_of, quadratic_form
+from rtloc.fixes.fix import Direction, Fix, Place, Solution, Span, is_covariance
 from rtloc.fusion.answers import ELEVATION_BIAS
 from rtloc.fusion.crossing import Crossing, crossings
 from rtloc.fusion.observations import Observation
 from rtloc.fusion.rooms import Room
-from rtloc.messages.fields import EXACT_HEIGHT, Estimate
-from rtloc.messages.types import Fields
 from rtloc.solvers.solutions import UNIFORM_BEARING_VARIANCE
-from rtloc.tracking.spaces import Answer
 
 LEAST_PROBABILITY = 0.92
 OUTVOTES_FOR = 0.5
-"""For so many seconds, a place that two other nodes agree on overrules a node's own position."""
-PLACE_FIELDS = ("x", "y", "z", "cov", "z_std", "chi2", "bearing", "bearing_std", "model")
-FIX_FIELDS = ("bias", "trusted", "ambiguous")
-"""These are passed on from a node's own position."""
+"""For this many seconds, a place that two other nodes agree on overrules a node's own position."""
+PAUSE = 0.22
+"""This many seconds without a fix part two sounds. A node sends about ten fixes a second."""
+STEEPEST = 89.0
+"""An elevation of more degrees than this says nothing of the height."""
+BRIEFEST = 0.05
+"""A message does not say how long its sound was, and it is taken to last this many seconds."""
 
 
-def positions_in(room: Room, fresh: list[Observation], now: float) -> list[tuple[float, Estimate]]:
-    """Give a timestamp and a position for each source that a `fresh` observation is of."""
+def positions_in(room: Room, fresh: list[Observation], now: float, epoch: float) -> list[Fix]:
+    """Give a position for each source that a `fresh` observation is of, with `t` from `epoch`."""
     found = []
     # A fan's ray must not cross a talker's, nor outvote it.
     for is_steady in sorted({observation.is_steady for observation in fresh}):
         alike = [seen for seen in _independent(room) if seen.is_steady == is_steady]
-        for timestamp, fields in _positions(alike, fresh, room, now):
-            found.append((timestamp, _estimate(fields | {"steady": is_steady}, room)))
+        for timestamp, fix in _positions(alike, fresh, room, now):
+            t = timestamp - epoch
+            span = Span(unbroken_since=t - PAUSE, start=t, end=t + BRIEFEST, level=None)
+            travel = _travel(fix.places[0], room)
+            found.append(replace(fix, t=t, spans=(span,), travel=travel, is_steady=is_steady))
     return found
 
 
 def _positions(
     observations: list[Observation], fresh: list[Observation], room: Room, now: float
-) -> list[tuple[float, Fields]]:
+) -> list[tuple[float, Fix]]:
     agreed = [
         crossing
         for crossing in crossings(observations, now, room)
-        if crossing.probability > LEAST_PROBABILITY
+        if crossing.probability > LEAST_PROBABILITY and is_covariance(crossing.cov)
     ]
     unused = [observation for observation in observations if observation in fresh]
     found = []
@@ -71,95 +76,77 @@ def _is_outvoted(observation: Observation, agreed: list[Crossing], now: float) -
     return False
 
 
-def _passed_on(observation: Observation) -> Fields:
-    best, *twins = ({key: place.get(key) for key in PLACE_FIELDS} for place in observation.places)
-    return {
-        **best,
-        **{key: observation.message.get(key) for key in FIX_FIELDS},
-        "alternatives": twins,
-        "confidence": observation.confidence,
-        "nodes": observation.heard_by,
-    }
+def _passed_on(observation: Observation) -> Fix:
+    placed = tuple(solution for solution in observation.fix.solutions if solution.place)
+    return replace(observation.fix, solutions=placed, nodes=tuple(observation.heard_by))
 
 
-def _fused(crossing: Crossing, room: Room) -> Fields:
+def _fused(crossing: Crossing, room: Room) -> Fix:
     x, y = crossing.xy.tolist()
-    (xx, xy), (_, yy) = crossing.cov.tolist()
+    z, z_std = _height(crossing, room) or (None, None)
+    place = Place(x, y, crossing.cov, z, z_std)
     observations = crossing.observations
-    return {
-        "x": x,
-        "y": y,
-        "cov": [[xx, xy], [xy, yy]],
-        **_height(crossing, room),
-        "chi2": crossing.chi2,
-        "model": None,
-        **_bearing(crossing, room),
-        "bias": None,
-        "trusted": all(seen.message.get("trusted", True) for seen in observations),
-        "ambiguous": False,
-        "alternatives": [],
-        "confidence": crossing.probability,
-        "nodes": sorted({name for seen in observations for name in seen.heard_by}),
-    }
+    return Fix(
+        t=0.0,
+        solutions=(
+            Solution(_direction(crossing, room), place, has_range=True, chi2=crossing.chi2),
+        ),
+        confidence=crossing.probability,
+        is_trusted=all(seen.fix.is_trusted for seen in observations),
+        nodes=tuple(sorted({name for seen in observations for name in seen.heard_by})),
+    )
 
 
-def _bearing(crossing: Crossing, room: Room) -> Fields:
+def _direction(crossing: Crossing, room: Room) -> Direction:
     """Give the bearing from the middle of the nodes that heard it."""
     middle = np.mean([room.middles[seen.node][:2] for seen in crossing.observations], axis=0)
     way = np.array(complex(*(crossing.xy - middle)) + OFF_ZERO)
     variance = abs(quadratic_form(crossing.cov, 1j * way / abs(way) ** 2))
     std = degrees(sqrt(min(float(variance), UNIFORM_BEARING_VARIANCE)))
-    return {"bearing": float(bearing_of(way)), "bearing_std": std}
+    return Direction(float(bearing_of(way)), std)
 
 
-def _height(crossing: Crossing, room: Room) -> Fields:
-    """Combine what each node says of z. The range of heights counts as one more measurement."""
+def _height(crossing: Crossing, room: Room) -> tuple[float, float] | None:
+    """Give z and its deviation, from what each node says and from the range of heights."""
     heights = [_height_by(seen, crossing, room) for seen in crossing.observations]
     if room.height:
         low, high = room.height
         heights.append(((low + high) / 2, (high - low) / sqrt(12)))
     known = [height for height in heights if height is not None]
     if not known:
-        return {"z": None, "z_std": None}
+        return None
     z, std = np.array(known).T
     if not std.all():
-        return {"z": float(z[std == 0].mean()), "z_std": 0.0}
+        return float(z[std == 0].mean()), 0.0
 
     weights = std**-2
     mean = float(np.average(z, weights=weights))
     if room.height:
         mean = float(np.clip(mean, *room.height))
     variance = np.average(std**2 + (z - mean) ** 2, weights=weights)
-    # Their errors are alike, as the same echoes cause them, so many are little better than one.
-    return {"z": mean, "z_std": sqrt(variance / sqrt(len(z)))}
+    # Their errors are alike, as the same echoes cause them, so several are little better than one.
+    return mean, sqrt(variance / sqrt(len(z)))
 
 
 def _height_by(seen: Observation, crossing: Crossing, room: Room) -> tuple[float, float] | None:
     """Give the z and its deviation that one node's place or elevation implies, if any."""
     if seen.places:
-        place = min(seen.places, key=lambda place: dist((place["x"], place["y"]), crossing.xy))
-        return None if place.get("z") is None else (place["z"], place["z_std"] or 0)
-    if seen.message.get("elevation") is None or seen.node not in room.node_heights:
+        place = min(seen.places, key=lambda place: dist((place.x, place.y), crossing.xy))
+        return None if place.z is None else (place.z, place.z_std or 0)
+    direction = seen.fix.direction
+    if direction.elevation is None or seen.node not in room.node_heights:
+        return None
+    if abs(direction.elevation) > STEEPEST:
         return None
     distance = dist(crossing.xy, room.middles[seen.node][:2])
-    slope = tan(radians(seen.message["elevation"]))
-    angle_std = hypot(radians(seen.message["elevation_std"] or 0), ELEVATION_BIAS)
+    slope = tan(radians(direction.elevation))
+    angle_std = hypot(radians(direction.elevation_std or 0), ELEVATION_BIAS)
     by_angle = angle_std * distance * (1 + slope**2)
     by_distance = slope * sqrt(crossing.cov.trace())
     return room.node_heights[seen.node] + distance * slope, hypot(by_angle, by_distance)
 
 
-def _estimate(fields: Fields, room: Room) -> Estimate:
-    answers = [_answer(place) for place in (fields, *fields["alternatives"])]
-    ranges = [dist((fields["x"], fields["y"]), middle[:2]) for middle in room.middles.values()]
-    no_delays: Fields = {"tau": [], "tau_cov": [], "used": None}
-    travel = sum(ranges) / len(ranges) / room.speed
-    return Estimate("position", fields | no_delays, answers, travel=travel)
-
-
-def _answer(place: Fields) -> Answer:
-    cov = np.diag([0, 0, (place["z_std"] or 0) ** 2 + EXACT_HEIGHT])
-    cov[:2, :2] = place["cov"]
-    xyz = np.array([place["x"], place["y"], place["z"] or 0])
-    # A message does not say how much of its error is the same every time, so all of it may be.
-    return Answer(xyz, noise=cov / 2, systematic=cov, has_free_height=bool(place["z_std"]))
+def _travel(place: Place, room: Room) -> float:
+    """Give the seconds that sound takes from a place to the average node."""
+    ranges = [dist((place.x, place.y), middle[:2]) for middle in room.middles.values()]
+    return sum(ranges) / len(ranges) / room.speed

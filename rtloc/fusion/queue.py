@@ -7,18 +7,25 @@ from math import inf
 from statistics import median_high
 
 from rtloc.config.schema import LONGEST_LATENCY
-from rtloc.messages.types import Fields
+from rtloc.fusion.notices import Notice, Standing
 
 HOLD = 0.17
-"""A message waits so many seconds for those of other nodes, for their lateness and their clocks."""
-LATE, FAR_OFF = 0.3, 2.0
-"""A node is so called if its timestamps, as they arrive, are so many seconds from the others'."""
+"""A message waits this many seconds for those of other nodes, for their lateness and their
+clocks."""
+LATE = 0.3
+"""A node is late if its timestamps, as they arrive, are this many seconds behind the others'."""
+FAR_OFF = 2.0
+"""It is far off if they are this many seconds behind."""
 SILENT = 3.0
-"""After so many seconds without a message, a node is no longer waited for."""
-GATHERING, GATHERING_REPLAYS = 1.2, 10.0
-"""The most seconds to wait at the start, until every endpoint has spoken."""
-RACING_PACE, RACING_LEAD = 1.5, 0.6
-"""A replay gives audio at over so many times the clock's pace, and by so many seconds more."""
+"""After this many seconds without a message, a node is no longer waited for."""
+GATHERING = 1.2
+"""At the start, the queue waits up to this many seconds until every endpoint has spoken."""
+GATHERING_REPLAYS = 10.0
+"""For replays, it waits up to this many seconds."""
+RACING_PACE = 1.5
+"""A replay gives audio at over this many times the clock's pace."""
+RACING_LEAD = 0.6
+"""It must also be this many seconds further ahead, which a backlog is not."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ class _Entry:
 
     timestamp: float
     number: int
-    message: Fields = field(compare=False)
+    notice: Notice = field(compare=False)
     source: object = field(compare=False)
 
 
@@ -85,21 +92,22 @@ class Queue:
         self.troubles: dict[str, str] = {}
         """It says "late" or "far off", under the name of each node that is."""
 
-    def add(self, message: Fields, source: object, now: float) -> None:
+    def add(self, notice: Notice, source: object, now: float) -> None:
         self._sources.add(source)
         self._began = min(self._began, now)
-        name, arrival = message["node"], _Arrival(message["timestamp"], now)
+        name, arrival = notice.node, _Arrival(notice.timestamp, now)
         known = self._streams.get(name)
         if known is None or arrival.timestamp < known.latest.timestamp - LATE:
             self._streams[name] = _Stream(first=arrival, latest=arrival)
         stream = self._streams[name]
         stream.note(arrival)
-        stream.has_stopped = message["type"] == "status" and message["state"] == "stopped"
-        if isinstance(latency := message.get("capture_latency"), int | float):
-            stream.latency = min(max(latency, 0), LONGEST_LATENCY)
-        heappush(self._heap, _Entry(arrival.timestamp, next(self._numbers), message, source))
+        stream.has_stopped = False
+        if isinstance(standing := notice.content, Standing):
+            stream.has_stopped = standing.state == "stopped"
+            stream.latency = min(max(standing.latency, 0), LONGEST_LATENCY)
+        heappush(self._heap, _Entry(arrival.timestamp, next(self._numbers), notice, source))
 
-    def take(self, now: float) -> tuple[list[tuple[Fields, object]], float]:
+    def take(self, now: float) -> tuple[list[tuple[Notice, object]], float]:
         """Give the messages that are due, with their sources, and the timestamp that all are at."""
         horizon = self._horizon(now)
         due = self._take_far_off()
@@ -107,7 +115,7 @@ class Queue:
             due.append(heappop(self._heap))
         return _in_order(due), horizon
 
-    def drain(self) -> list[tuple[Fields, object]]:
+    def drain(self) -> list[tuple[Notice, object]]:
         entries, self._heap = self._heap, []
         return _in_order(entries)
 
@@ -116,8 +124,8 @@ class Queue:
         names = {name for name, trouble in self.troubles.items() if trouble == "far off"}
         if not names:
             return []
-        taken = [entry for entry in self._heap if entry.message["node"] in names]
-        self._heap = [entry for entry in self._heap if entry.message["node"] not in names]
+        taken = [entry for entry in self._heap if entry.notice.node in names]
+        self._heap = [entry for entry in self._heap if entry.notice.node not in names]
         heapify(self._heap)
         return taken
 
@@ -157,5 +165,5 @@ def _common_offset(offsets: list[float], within: float) -> float:
     return median_high(largest)
 
 
-def _in_order(entries: list[_Entry]) -> list[tuple[Fields, object]]:
-    return [(entry.message, entry.source) for entry in sorted(entries)]
+def _in_order(entries: list[_Entry]) -> list[tuple[Notice, object]]:
+    return [(entry.notice, entry.source) for entry in sorted(entries)]

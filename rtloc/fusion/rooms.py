@@ -13,12 +13,14 @@ from rtloc.fusion.members import Member
 from rtloc.geometry.region import Region
 from rtloc.solvers.solver import SMALL_APERTURE
 
-REACH, REACH_WIDTHS = 5.0, 3
-"""A node without a region hears so many metres around it, or so many times its own width."""
+REACH = 5.0
+"""A node without a region hears this many metres around it."""
+REACH_WIDTHS = 3
+"""A wide one hears this many times its own width."""
 WALL = 0.15
 """Boxes that overlap by less than this share of the smaller one only share a wall."""
 MOST_LEEWAY = 0.3
-"""A place may lie outside a region by its own error, up to so many metres."""
+"""A place may lie outside a region by its own error, up to this many metres."""
 USUAL_SPEED = 343.0
 
 
@@ -42,8 +44,9 @@ class Room:
     @classmethod
     def of(cls, members: list[Member], boxes: Floats) -> Room:
         middles = {member.name: _mics_of(member).mean(axis=0) for member in members}
-        known = [member for member in members if member.status.get("mics")]
-        heights = [end for member in members for end in member.status.get("height") or ()]
+        known = [member for member in members if member.setting and member.setting.mics]
+        settings = [member.setting for member in members if member.setting]
+        heights = [end for setting in settings for end in setting.heights or ()]
         return cls(
             members=members,
             regions=_distinct_regions(members),
@@ -51,7 +54,7 @@ class Room:
             middles=middles,
             node_heights={member.name: middles[member.name][2] for member in known},
             height=(float(min(heights)), float(max(heights))) if heights else None,
-            speed=members[0].status.get("speed") or USUAL_SPEED,
+            speed=next((setting.speed for setting in settings if setting.speed), USUAL_SPEED),
         )
 
     @property
@@ -99,7 +102,7 @@ def _box(member: Member, members: list[Member]) -> Floats:
     mics = _mics_of(member)
     width, middle = np.ptp(mics, axis=0).max(), mics.mean(axis=0)[:2]
     reach = max(REACH, REACH_WIDTHS * width)
-    if width < SMALL_APERTURE and member.status:
+    if width < SMALL_APERTURE and member.setting:
         # A board is of no use alone, so it must have been put up to hear what its neighbours do.
         others = [_mics_of(other).mean(axis=0)[:2] for other in members if other is not member]
         reach = max(reach, min((dist(middle, other) for other in others), default=0))

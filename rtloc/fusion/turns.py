@@ -11,28 +11,34 @@ from math import remainder, tau
 
 import numpy as np
 
-from rtloc.arrays import Floats, as_points, inverse
+from rtloc.arrays import Floats, as_points
 from rtloc.fusion.observations import Ray
 from rtloc.fusion.rooms import Room
+from rtloc.geometry.crossing import across, crossing_of
 
 FEWEST_BOARDS = 3
 SAME_SEAT = np.radians(7)
 """Rays are of one *seat* while each is within this of its mean there."""
-FEWEST_TICKS, MOST_SEATS, JUDGED_SEATS = 5, 40, 10
-"""A seat counts once it has had so many ticks. Of those that do, the latest are judged."""
+FEWEST_TICKS = 5
+"""A seat counts once it has had this many ticks."""
+MOST_SEATS = 40
+JUDGED_SEATS = 10
+"""Of the seats that count, this many of the latest are judged."""
 ECHO_STD = np.radians(1.5)
 """A seat's own echoes turn a bearing by about this."""
 VAGUEST = np.radians(8)
 """A seat is of no use where the others cross so flatly that they predict no better than this."""
 OUTLIER_CHI2 = 9.0
 """No seat costs more, since two talkers at once make seats of rays that do not belong together."""
-FEWEST_PLACES, APART = 3, 0.7
-"""The seats that agree must include so many places, so many metres from each other."""
+FEWEST_PLACES = 3
+"""The seats that agree must include this many places."""
+APART = 0.7
+"""Those places must be this many metres from each other."""
 AGREEING_SHARE = 0.7
 CLEAR_CHI2 = 6.0
-"""Blaming any other board must cost so much more."""
+"""Blaming any other board must cost this much more in χ²."""
 SIGNIFICANT = 2.5
-"""A turn counts if it is so many times the deviation that the boards state themselves."""
+"""A turn counts if it is this many times the deviation that the boards state themselves."""
 
 
 @dataclass(frozen=True)
@@ -162,17 +168,17 @@ def _miss(name: str, seat: _Seat, room: Room) -> _Miss | None:
     others = [ray for other, ray in seat.rays.items() if other != name]
     starts = np.array([[ray.x - own.x, ray.y - own.y] for ray in others])
     angles = np.array([ray.angle for ray in others])
-    normals = np.column_stack([-np.sin(angles), np.cos(angles)])
-    estimator = inverse(normals.T @ normals) @ normals.T
-    way = complex(*estimator @ np.vecdot(normals, starts))
+    xy, cov = crossing_of(starts, across(angles), np.ones(len(others)))
+    way = complex(*xy)
     along = ((way - as_points(starts)) * np.exp(-1j * angles)).real
     place = way + complex(own.x, own.y)
     if not (way and (along > 0).all() and room.holds(np.array([place]), np.eye(2)[None])[0]):
         return None
 
     # These say how far a turn of each other board moves the crossing, as this board sees it.
-    across = np.array([-way.imag, way.real]) / abs(way) ** 2
-    levers = across @ estimator * along
+    bearing_gradient = np.array([-way.imag, way.real]) / abs(way) ** 2
+    normals = np.array([-np.sin(angles), np.cos(angles)])
+    levers = bearing_gradient @ cov @ normals * along
     stated = np.hypot(own.std, np.linalg.norm(levers * [ray.std for ray in others]))
     echo = ECHO_STD * np.hypot(1, np.linalg.norm(levers))
     return _Miss(place, remainder(own.angle - np.angle(way), tau), float(echo), float(stated))

@@ -1,1 +1,1 @@
-"""Faults of the channels and of the configuration, as the audio shows them."""
+"""Faults of the channels, as the audio shows them."""

@@ -3,11 +3,12 @@
 from gcc_phat.smoothing import FRESH, LONG, Curves
 from rtloc.search.doubts import SUDDEN
 
-RISE, FALL = 1.5, 2.5
-"""A sound begins suddenly at so many times the last second's power, and ends at so many times below
-its peak. Noise that wanders, flickers or is switched on does not do both."""
+RISE = 1.5
+"""A sound begins suddenly, at this many times the last second's power."""
+FALL = 2.5
+"""It ends this many times below its peak. Noise that wanders or is switched on does not do both."""
 LONGEST_STEPS = 60
-"""What lasts for longer than so many steps, or about two seconds, was only switched on."""
+"""What lasts for longer than this many steps, or about two seconds, was only switched on."""
 
 
 class Bursts:

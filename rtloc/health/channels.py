@@ -1,5 +1,8 @@
 """Each channel's level and health, for a running node and for `rtloc check` alike."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
 from math import log10
 
 import numpy as np
@@ -8,17 +11,16 @@ from gcc_phat.correlation import Correlator, Layers
 from gcc_phat.smoothing import SHORT
 from rtloc.arrays import Floats, Mask
 from rtloc.health.bursts import Bursts
-from rtloc.health.wiring import Wiring
-from rtloc.messages.types import Fields
+from rtloc.health.correlation_faults import CorrelationFaults
 from rtloc.search.doubts import CLEAR
 
 FULL_SCALE = 0.999
 CLIPPED_SAMPLES = 4
-"""In a second. A recording that was only normalised has one or two."""
+"""A clipping channel has this many samples a second at its peak. A normalised one has fewer."""
 COPY = 1 - 1e-6
-"""Two microphones' own noise keeps their correlation below this."""
+"""Two microphones' own noise keeps their squared correlation below this."""
 SPARSE = 29
-"""Every so many samples are enough to rule out a copy."""
+"""One sample in this many is enough to find an offset, or to rule out a copy."""
 LEFT_OUT = ("dead", "duplicate", "noisy")
 
 ADVICE = {
@@ -35,102 +37,160 @@ ADVICE = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """What is to be done with each microphone's channel. Each field is (mics,)."""
+
+    usable: Mask
+    flipped: Mask
+    """These are turned over."""
+    drifted: Mask
+    """These are used, but not trusted."""
+
+    @classmethod
+    def sound(cls, mics: int) -> Wiring:
+        """Make that of an array without a fault."""
+        return cls(np.ones(mics, bool), np.zeros(mics, bool), np.zeros(mics, bool))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Wiring) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> bytes:
+        return self.usable.tobytes() + self.flipped.tobytes() + self.drifted.tobytes()
+
+
+@dataclass(frozen=True)
+class ChannelHealth:
+    """One channel over one second. Its levels are in dBFS, and None where there is no signal."""
+
+    channel: int
+    level: float | None = None
+    peak: float | None = None
+    health: str = "unknown"
+
+    @property
+    def advice(self) -> str | None:
+        """What to tell the user, if it has a fault."""
+        return f"channel {self.channel} {ADVICE[self.health]}" if self.health in ADVICE else None
+
+
+@dataclass(frozen=True)
+class Examination:
+    """What one second of audio showed."""
+
+    audio: Floats
+    """It is (mics, samples)."""
+    channels: tuple[ChannelHealth, ...]
+    arrivals: Floats | None
+    """The seconds at which its sound reached each microphone, if every pair showed it clearly."""
+    bursts: int
+    """The number of sounds that have come and gone since the start."""
+
+
 class Health:
-    """Which channels to use and which to turn over, and what to tell the user of them."""
+    """Judges which channels to use, and which to turn over."""
 
     def __init__(self, channels: list[int]) -> None:
         self._channels = channels
-        self._wiring = Wiring(len(channels))
-        self.usable: Mask = np.ones(len(channels), bool)
-        self.forget()
+        self._correlation_faults = CorrelationFaults(len(channels))
+        self._bursts = Bursts()
         self._had_sound = False
-        self.bursts = Bursts()
-        self.arrivals: Floats | None = None
-        """Of the last second's sound, in seconds, if every pair showed it clearly."""
-        self.findings: dict[tuple[int, str], str] = {}
-        """Every fault so far, by channel and kind, with what to do about it."""
-
-    @property
-    def flipped(self) -> Mask:
-        return self._wiring.flipped
-
-    @property
-    def drifted(self) -> Mask:
-        return self._wiring.drifted
+        self.wiring = Wiring.sound(len(channels))
 
     def hear(self, layers: Layers) -> None:
-        self.bursts.hear(layers.foreground)
+        self._bursts.hear(layers.foreground)
         for curves in filter(None, (layers.foreground, layers.background)):
             self._had_sound |= bool(curves.highest[:, SHORT].max() > CLEAR)
 
-    def forget(self) -> None:
-        """There is no audio."""
-        self.report: list[Fields] = [
-            {"channel": channel, "level": None, "peak": None, "health": "unknown"}
-            for channel in self._channels
-        ]
+    def examine(self, audio: Floats, correlator: Correlator) -> Examination:
+        """Judge about a second of audio, (mics, samples)."""
+        levels = _Levels.of(audio)
+        is_copy = _copies(audio, levels.offset)
+        arrivals = self._arrivals(audio, correlator, alive=~levels.is_flat & ~is_copy)
+        # A channel is named by the first of these that it has.
+        faults = {
+            "dead": levels.is_flat & levels.varies_throughout.any(),
+            "silent": levels.is_flat,
+            "duplicate": is_copy,
+            **self._correlation_faults.faults,
+            "clipping": _clipping(audio, levels.peak),
+        }
+        healths = np.select(list(faults.values()), list(faults), default="ok")
+        self.wiring = Wiring(
+            usable=~np.isin(healths, LEFT_OUT),
+            flipped=self._correlation_faults.flipped,
+            drifted=self._correlation_faults.drifted,
+        )
+        channels = tuple(
+            ChannelHealth(
+                channel=channel,
+                level=_decibels(levels.power.item(mic)),
+                peak=_decibels(levels.peak.item(mic) ** 2),
+                health=healths.item(mic),
+            )
+            for mic, channel in enumerate(self._channels)
+        )
+        return Examination(audio, channels, arrivals, self._bursts.count)
 
-    def examine(self, audio: Floats, correlator: Correlator) -> list[str]:
-        """Judge about a second of audio, (channels, samples). Returns what is found anew."""
+    def _arrivals(self, audio: Floats, correlator: Correlator, alive: Mask) -> Floats | None:
+        had_sound, self._had_sound = self._had_sound, False
+        if had_sound:
+            return self._correlation_faults.observe(audio, correlator, alive)
+        self._correlation_faults.pause()
+        return None
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """The plain statistics of a second. Each field is (mics,)."""
+
+    offset: Floats
+    power: Floats
+    peak: Floats
+    is_flat: Mask
+    varies_throughout: Mask
+    """Whether both halves of the second have a signal."""
+
+    @classmethod
+    def of(cls, audio: Floats) -> _Levels:
         half = audio.shape[1] // 2
         halves = audio[:, : 2 * half].reshape(len(audio), 2, half)
-        highest, lowest = halves.max(2), halves.min(2)
-        peak = np.maximum(highest, -lowest).max(1)
+        highest, lowest = halves.max(axis=2), halves.min(axis=2)
         varies = highest > lowest
-        sparse = audio[:, ::SPARSE].astype(float)
-        offset = sparse.mean(1, keepdims=True)
-        flat, copies = ~varies.any(1), _copies(sparse - offset)
-        if copies.any():
-            # Channels that are nearly silent can share the few samples that are not 0 by chance.
-            copies = _copies(audio - offset)
-        self.arrivals = None
-        if self._had_sound:
-            self.arrivals = self._wiring.observe(audio, correlator, ~flat & ~copies)
-        else:
-            self._wiring.pause()
-        self._had_sound = False
-        faults = {
-            "dead": flat & varies.all(1).any(),
-            "silent": flat,
-            "duplicate": copies,
-            **self._wiring.faults,
-            "clipping": _clipping(audio, peak),
-        }
-        table = zip(*(mask.tolist() for mask in faults.values()), strict=True)
-        kinds = [
-            next((k for k, has in zip(faults, row, strict=True) if has), "ok") for row in table
-        ]
-        self.usable = np.array([kind not in LEFT_OUT for kind in kinds])
-
-        centred = audio - offset.astype(np.float32)
-        power = np.where(flat, 0, np.vecdot(centred, centred) / audio.shape[1])
-        rows = zip(self._channels, power.tolist(), peak.tolist(), kinds, strict=True)
-        self.report = [
-            {"channel": c, "level": _decibels(p), "peak": _decibels(top**2), "health": kind}
-            for c, p, top, kind in rows
-        ]
-        return self._news(kinds)
-
-    def _news(self, kinds: list[str]) -> list[str]:
-        found = {
-            (channel, kind): f"channel {channel} {ADVICE[kind]}"
-            for channel, kind in zip(self._channels, kinds, strict=True)
-            if kind in ADVICE
-        }
-        news = [text for key, text in found.items() if key not in self.findings]
-        self.findings |= found
-        return news
+        is_flat = ~varies.any(axis=1)
+        offset = audio[:, ::SPARSE].mean(axis=1, dtype=float)
+        centred = audio - offset.astype(np.float32)[:, None]
+        return cls(
+            offset=offset,
+            power=np.where(is_flat, 0, np.vecdot(centred, centred) / audio.shape[1]),
+            peak=np.maximum(highest, -lowest).max(axis=1),
+            is_flat=is_flat,
+            varies_throughout=varies.all(axis=1),
+        )
 
 
 def _decibels(power: float) -> float | None:
     return round(10 * log10(power), 1) if power > 0 else None
 
 
-def _copies(centred: Floats) -> Mask:
+def _copies(audio: Floats, offset: Floats) -> Mask:
+    """Mark the channels that are the same signal as another."""
+    suspects = _are_proportional(audio[:, ::SPARSE] - offset[:, None])
+    if not suspects.any():
+        return suspects
+    # Channels that are nearly silent can share the few samples that are not 0 by chance.
+    return _are_proportional(audio - offset[:, None])
+
+
+def _are_proportional(centred: Floats) -> Mask:
     products = centred @ centred.T
-    own = products.diagonal()
-    copies: Mask = (products**2 > COPY * own * own[:, None]).sum(1) > 1
-    return copies
+    energies = products.diagonal()
+    is_same_signal = products**2 > COPY * energies * energies[:, None]
+    has_another: Mask = is_same_signal.sum(axis=1) > 1
+    return has_another
 
 
 def _clipping(audio: Floats, peak: Floats) -> Mask:

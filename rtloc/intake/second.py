@@ -13,10 +13,14 @@ class Second:
         self._channels = list(enumerate(config.channels))
         self._inverted = [mic for mic, sign in enumerate(config.array.polarity or []) if sign < 0]
         self._buffer = np.empty((len(self._channels), round(rate)), np.float32)
-        self.clear()
-
-    def clear(self) -> None:
         self._filled = 0
+
+    def take(self) -> Floats:
+        """Give the audio away, and begin the next second."""
+        audio = self.audio
+        self._buffer = np.empty_like(self._buffer)
+        self._filled = 0
+        return audio
 
     @property
     def is_full(self) -> bool:

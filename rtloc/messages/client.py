@@ -1,4 +1,4 @@
-"""Listening to nodes."""
+"""Subscribes to nodes."""
 
 import logging
 import time
@@ -13,14 +13,17 @@ from rtloc.errors import InputError
 from rtloc.messages.handshakes import Monitor, is_readable
 from rtloc.messages.keys import read_key_pair, read_public_key
 from rtloc.messages.types import DEFAULT_ENDPOINT, Fields, Message
-from rtloc.messages.wire import LARGEST_MESSAGE, decode, typed
+from rtloc.messages.wire import LARGEST_MESSAGE, Decoded, decode
 
 log = logging.getLogger(__name__)
 
 KeyFile: TypeAlias = str | PathLike[str]
 REDIAL_AFTER = 0.3
-"""Seconds. ZeroMQ gives up on a peer that sent too much or refused our key; we do not."""
+"""ZeroMQ gives up on a peer that sent too much or refused our key. We dial it again after this
+many seconds."""
 MOST_AT_ONCE = 256
+"""No more messages are taken from one node before the next gets its turn."""
+POLL_SECONDS = 0.1
 
 
 def subscribe(
@@ -40,15 +43,16 @@ def subscribe(
     """
     servers = [server_key] if isinstance(server_key, str | PathLike) else server_key or []
     with closing(Subscriber(endpoints, [topic], key, servers)) as subscriber:
+        patience = min(POLL_SECONDS, timeout or POLL_SECONDS)
         last = time.monotonic()
         while timeout is None or time.monotonic() - last < timeout:
-            for message in subscriber.receive(min(0.1, timeout or 0.1)):
-                yield typed(message)
+            for decoded, _ in subscriber.receive_decoded(patience):
+                yield decoded.message
                 last = time.monotonic()
 
 
 class Subscriber:
-    """The same with plain maps, and a count of what was skipped."""
+    """Receives the messages of some nodes, and counts those that it had to skip."""
 
     def __init__(
         self,
@@ -82,17 +86,18 @@ class Subscriber:
             ) from None
 
     def joined(self, other: "Subscriber") -> "Subscriber":
-        """This one, having taken over the other's connections."""
+        """Take over the other's connections, and give this one."""
         for link in other._links:
             self._links.append(link)
             self._poller.register(link.socket, zmq.POLLIN)
         return self
 
     def receive(self, timeout: float) -> list[Fields]:
-        """What has arrived, after waiting up to `timeout` seconds for the first message."""
-        return [message for message, _ in self.receive_with_endpoints(timeout)]
+        """Give what has arrived, after waiting up to `timeout` seconds for the first message."""
+        return [decoded.fields for decoded, _ in self.receive_decoded(timeout)]
 
-    def receive_with_endpoints(self, timeout: float) -> list[tuple[Fields, str]]:
+    def receive_decoded(self, timeout: float) -> list[tuple[Decoded, str]]:
+        """Do the same, and give each message with the endpoint that it came from."""
         self._poller.poll(round(1000 * timeout))
         messages = []
         for link in self._links:
@@ -115,10 +120,13 @@ class _Link:
         self.endpoint = endpoint
         context: zmq.SyncContext = zmq.Context.instance()
         self.socket = context.socket(zmq.SUB)
-        self.socket.linger, self.socket.maxmsgsize = 0, LARGEST_MESSAGE
-        self.socket.ipv6, self.socket.tcp_keepalive = "[" in endpoint, 1
-        # Finds a node that lost power, and so never closed the connection, within half a minute.
-        self.socket.tcp_keepalive_idle, self.socket.tcp_keepalive_intvl = 10, 2
+        self.socket.linger = 0
+        self.socket.maxmsgsize = LARGEST_MESSAGE
+        self.socket.ipv6 = "[" in endpoint
+        # These find a node that lost power, and so never closed the connection, in half a minute.
+        self.socket.tcp_keepalive = 1
+        self.socket.tcp_keepalive_idle = 10
+        self.socket.tcp_keepalive_intvl = 2
         events = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
         self._monitor = Monitor(self.socket, events)
         self._redial_at = float("inf")

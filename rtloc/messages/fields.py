@@ -1,158 +1,155 @@
-"""Fixes and tracks as the fields of messages: plain Python values, finite or None."""
+"""Gives each stage's values as the fields of a message: plain Python values, finite or None."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from math import degrees, isfinite, sqrt
+from math import sqrt
 
 import numpy as np
 
-from rtloc.arrays import Floats, Mask, bearing_of, wrapped
-from rtloc.geometry.microphones import Geometry
+from rtloc.arrays import Floats, wrapped
+from rtloc.fixes.fix import Delays, Direction, Fix, Place, Rejection, Solution
 from rtloc.messages.types import Fields
-from rtloc.paper.triangle import MODELS
-from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, VAGUEST_ELEVATION, Fixes
-from rtloc.tracking.events import Span
-from rtloc.tracking.spaces import Answer
-from rtloc.tracking.tracker import Report
-
-MODEL_NAMES = (*MODELS, None)
-SQUARE_DEGREES = degrees(1) ** 2
-EXACT_HEIGHT = 1e-12
-"""The variance that a tracker gives to a known height, so that its matrices stay regular."""
+from rtloc.tracking.events import EventReport
+from rtloc.tracking.tracker import TrackReport
 
 
-@dataclass(slots=True)
-class Estimate:
-    """A position, a bearing or a rejection, before it is numbered and stamped."""
-
-    kind: str
-    """The message's type."""
-    fields: Fields
-    answers: list[Answer]
-    """For the tracker."""
-    spans: Sequence[Span] = ()
-    travel: float = 0.0
-    """For events: when its sound was heard, and how many seconds that had taken."""
-
-    @property
-    def is_steady(self) -> bool:
-        return bool(self.fields.get("steady"))
+def type_of(fix: Fix) -> str:
+    return "position" if fix.has_range else "bearing"
 
 
-def rejection(reason: str, chi2: float | None = None, tau: object = None) -> Estimate:
-    known = chi2 if chi2 is not None and isfinite(chi2) else None
-    return Estimate("rejected", {"reason": reason, "chi2": known, "tau": tau}, [])
-
-
-def estimates_of(
-    fixes: Fixes, heard: Mask, geometry: Geometry, *, unbias: bool, with_tau_cov: bool = True
-) -> list[Estimate]:
-    found = fixes.solutions
-    x = found.x + geometry.origin - np.where(found.trusted & unbias, found.bias, 0)
-    columns = {"x": x, "z": found.z + geometry.plane, "bearing": bearing_of(found.x)}
-    table = {key: column.tolist() for key, column in (vars(found) | columns).items()}
-    tau, tau_cov = fixes.tau, fixes.tau_cov if with_tau_cov else np.full(len(heard), None)
-    if not heard.all():
-        known = heard[:, 1:] & heard[:, :1]
-        tau = np.where(known, tau, np.array(None))
-        if with_tau_cov:
-            tau_cov = np.where(known[:, :, None] & known[:, None], tau_cov, np.array(None))
-
-    estimates = []
-    for row, outcome in enumerate(fixes.outcome.tolist()):
-        if outcome > BEARING:
-            estimates.append(rejection(OUTCOMES[outcome], table["chi2"][row][0], tau[row].tolist()))
-            continue
-        counted = fixes.counted[row].nonzero()[0].tolist()
-        solutions = [{key: column[row][k] for key, column in table.items()} for k in counted]
-        first, (best, *alternatives) = solutions[0], map(_option, solutions)
-        if outcome == POSITION:
-            best |= {"bias": [first["bias"].real, first["bias"].imag], "trusted": first["trusted"]}
-            answers = [place_answer(solution) for solution in solutions if solution["ranged"]]
-        else:
-            best = {key: best[key] for key in ("bearing", "bearing_std", "chi2")}
-            best["origin"] = [geometry.origin.real, geometry.origin.imag]
-            best |= _elevation(degrees(first["elevation"]), first["elevation_variance"])
-            answers = [_direction_answer(solution) for solution in solutions]
-        best["ambiguous"], best["alternatives"] = bool(alternatives), alternatives
-        best["tau"], best["tau_cov"] = tau[row].tolist(), tau_cov[row, ...].tolist()
-        best["used"] = fixes.used[row].nonzero()[0].tolist()
-        estimates.append(Estimate(OUTCOMES[outcome], best, answers))
-    return estimates
-
-
-def _option(solution: Fields) -> Fields:
-    """`solution` holds one value for each field of `Solutions`, as do those below."""
-    place = {
-        "x": solution["x"].real,
-        "y": solution["x"].imag,
-        "z": solution["z"],
-        "cov": solution["cov"],
-        "z_std": sqrt(solution["z_variance"]),
+def fix_fields(fix: Fix) -> Fields:
+    fields = solved_fields(fix) | {
+        "confidence": fix.confidence,
+        "background": fix.is_background,
+        "steady": fix.is_steady,
     }
-    return (place if solution["finite"] else dict.fromkeys(place)) | {
-        "chi2": solution["chi2"],
-        "model": MODEL_NAMES[solution["model"]],
-        "bearing": solution["bearing"],
-        "bearing_std": degrees(sqrt(abs(solution["bearing_variance"]))),
-    }
+    if fix.nodes:
+        fields["nodes"] = list(fix.nodes)
+    return fields
 
 
-def _elevation(angle: float, radians_squared: float) -> Fields:
-    if radians_squared < VAGUEST_ELEVATION**2:
-        return {"elevation": angle, "elevation_std": degrees(sqrt(radians_squared))}
-    return {"elevation": None, "elevation_std": None}
-
-
-def place_answer(solution: Fields) -> Answer:
-    def with_height(cov: list[list[float]], z_variance: float) -> Floats:
-        return np.array([[*cov[0], 0], [*cov[1], 0], [0, 0, z_variance + EXACT_HEIGHT]])
-
-    noise = with_height(solution["noise_cov"], solution["z_noise"])
-    place = np.array([solution["x"].real, solution["x"].imag, solution["z"]])
-    systematic = with_height(solution["cov"], solution["z_variance"]) - noise
-    return Answer(place, noise, systematic, has_free_height=solution["z_variance"] > 0)
-
-
-def _direction_answer(solution: Fields) -> Answer:
-    """An elevation that the array cannot tell is tracked as level, give or take a radian."""
-    known = isfinite(solution["elevation"])
-    elevation, doubt = (solution["elevation"], solution["elevation_variance"]) if known else (0, 1)
-    total, noise = abs(solution["bearing_variance"]), abs(solution["bearing_noise"])
-    return Answer(
-        np.array([solution["bearing"], degrees(elevation)]),
-        np.array([[noise, 0], [0, doubt / 2]]) * SQUARE_DEGREES,
-        np.array([[abs(total - noise), 0], [0, doubt / 2]]) * SQUARE_DEGREES,
-    )
-
-
-def track_fields(report: Report) -> Fields:
-    (x, y, z), (vx, vy, _), cov = (a.tolist() for a in (report.place, report.velocity, report.cov))
+def solved_fields(fix: Fix) -> Fields:
+    """Give what follows from the delays alone."""
+    if fix.has_range:
+        bias = None if fix.bias is None else [fix.bias.real, fix.bias.imag]
+        best = _solution_fields(fix.best) | {"bias": bias, "trusted": fix.is_trusted}
+    else:
+        best = {
+            **_bearing_fields(fix.direction),
+            "chi2": fix.best.chi2,
+            "origin": [fix.origin.real, fix.origin.imag],
+            **_elevation_fields(fix.direction),
+        }
     return {
-        "id": report.id,
+        **best,
+        "ambiguous": fix.is_ambiguous,
+        "alternatives": [_solution_fields(solution) for solution in fix.solutions[1:]],
+        **_delay_fields(fix.delays),
+    }
+
+
+def rejection_fields(rejection: Rejection) -> Fields:
+    return {"reason": rejection.reason, "chi2": rejection.chi2, "tau": _listed(rejection.tau)}
+
+
+def track_fields(track: TrackReport) -> Fields:
+    where = _course_fields(track) if track.has_range else _direction_fields(track)
+    return {
+        "id": track.id,
+        **where,
+        "state": track.state,
+        "ambiguous": track.twin is not None,
+        "steady": track.is_steady,
+    }
+
+
+def event_fields(event: EventReport, epoch: float) -> Fields:
+    """`epoch` is the Unix time of t = 0."""
+    where = event.whereabouts
+    place = where.solution.place if where else None
+    direction = where.solution.direction if where else None
+    fields = {
+        "start": event.start,
+        "duration": event.duration,
+        "level": event.level,
+        "fixes": len(event.fixes),
+        "steady": event.is_steady,
+        "confidence": where.confidence if where else 0.0,
+        "ambiguous": where.is_ambiguous if where else False,
+        **_place_fields(place),
+        **_elevation_fields(direction),
+        **_bearing_fields(direction),
+        "start_timestamp": epoch + event.start,
+        "label": None,
+    }
+    if mark := event.mark:
+        fields |= {"label": mark.label, "mark_start": mark.start, "mark_end": mark.end}
+    return fields
+
+
+def _solution_fields(solution: Solution) -> Fields:
+    return {
+        **_place_fields(solution.place),
+        "chi2": solution.chi2,
+        "model": solution.model,
+        **_bearing_fields(solution.direction),
+    }
+
+
+def _place_fields(place: Place | None) -> Fields:
+    if place is None:
+        return dict.fromkeys(("x", "y", "z", "cov", "z_std"))
+    cov = place.cov.tolist()
+    return {"x": place.x, "y": place.y, "z": place.z, "cov": cov, "z_std": place.z_std}
+
+
+def _bearing_fields(direction: Direction | None) -> Fields:
+    if direction is None:
+        return dict.fromkeys(("bearing", "bearing_std"))
+    return {"bearing": direction.bearing, "bearing_std": direction.bearing_std}
+
+
+def _elevation_fields(direction: Direction | None) -> Fields:
+    if direction is None or not direction.has_elevation:
+        return dict.fromkeys(("elevation", "elevation_std"))
+    return {"elevation": direction.elevation, "elevation_std": direction.elevation_std}
+
+
+def _delay_fields(delays: Delays | None) -> Fields:
+    if delays is None:
+        return {"tau": [], "tau_cov": [], "used": None}
+    return {"tau": _listed(delays.tau), "tau_cov": _listed(delays.cov), "used": list(delays.used)}
+
+
+def _listed(values: Floats | None) -> object:
+    """Give nested lists, with None in place of NaN."""
+    if values is None:
+        return None
+    is_unknown = np.isnan(values)
+    return np.where(is_unknown, np.array(None), values).tolist()
+
+
+def _course_fields(track: TrackReport) -> Fields:
+    x, y, z = track.place.tolist()
+    vx, vy, _ = track.velocity.tolist()
+    (xx, xy, _), (_, yy, _), (_, _, zz) = track.cov.tolist()
+    return {
         "x": x,
         "y": y,
         "z": z,
         "vx": vx,
         "vy": vy,
-        "cov": [cov[0][:2], [cov[0][1], cov[1][1]]],
-        "z_std": sqrt(abs(cov[2][2])) if report.has_free_height else 0.0,
-        "state": report.state,
-        "ambiguous": report.twin is not None,
-        "twin": None if report.twin is None else report.twin[:2].tolist(),
-        "steady": report.steady,
+        "cov": [[xx, xy], [xy, yy]],
+        "z_std": sqrt(abs(zz)) if track.has_free_height else 0.0,
+        "twin": None if track.twin is None else track.twin[:2].tolist(),
     }
 
 
-def bearing_track_fields(report: Report) -> Fields:
-    (bearing, elevation), variances = report.place.tolist(), abs(report.cov.diagonal()).tolist()
+def _direction_fields(track: TrackReport) -> Fields:
+    bearing, elevation = track.place.tolist()
+    bearing_std, elevation_std = np.sqrt(abs(track.cov.diagonal())).tolist()
+    elevation = min(max(elevation, -90.0), 90.0)
+    direction = Direction(wrapped(bearing), bearing_std, elevation, elevation_std)
     return {
-        "id": report.id,
-        "bearing": wrapped(bearing),
-        "bearing_std": sqrt(variances[0]),
-        **_elevation(min(max(elevation, -90.0), 90.0), variances[1] / SQUARE_DEGREES),
-        "state": report.state,
-        "ambiguous": report.twin is not None,
-        "twin": None if report.twin is None else float(report.twin[0]),
-        "steady": report.steady,
+        **_bearing_fields(direction),
+        **_elevation_fields(direction),
+        "twin": None if track.twin is None else float(track.twin[0]),
     }

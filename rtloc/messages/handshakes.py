@@ -6,7 +6,8 @@ from uuid import uuid4
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-EVENTS, POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+EVENTS = int(zmq.EVENTS)
+POLLIN = int(zmq.POLLIN)
 REFUSED = zmq.EVENT_HANDSHAKE_FAILED_AUTH
 MISMATCHED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 HUNG_UP = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
@@ -14,7 +15,7 @@ HANDSHAKES = REFUSED | MISMATCHED | HUNG_UP | zmq.EVENT_HANDSHAKE_SUCCEEDED
 
 
 def is_readable(socket: zmq.SyncSocket) -> bool:
-    """Much quicker than `poll`, which sets up a poller each time."""
+    """Tell whether a message waits. It is much quicker than `poll`, which sets up a poller."""
     return bool(cast(int, socket.getsockopt(EVENTS)) & POLLIN)
 
 
@@ -34,7 +35,7 @@ class Monitor:
         return events
 
     def new_failures(self, events: list[int]) -> list[bool]:
-        """For each kind of failure that is new since the last success: whether a key was refused.
+        """Tell for each new kind of failure since the last success whether a key was refused.
 
         The side that finds a mismatch hangs up on the other. So does a peer that quits, but once.
         """

@@ -12,7 +12,7 @@ from rtloc.errors import InputError, RtlocError
 
 
 def write_key_pair(name: Path) -> tuple[Path, Path]:
-    """The public and the secret file. They take their names only when both are whole."""
+    """Write the public and the secret file. They take their names only when both are whole."""
     public, secret = paths = Path(f"{name}.key"), Path(f"{name}.key_secret")
     if any(path.exists() and path.stat().st_size for path in paths):
         raise InputError(f"{name} has keys already; choose another name, or delete them first")
@@ -36,7 +36,7 @@ def read_public_key(path: str | PathLike[str]) -> bytes:
 
 
 def read_key_pair(path: str | PathLike[str]) -> tuple[bytes, bytes]:
-    """The public and the secret key."""
+    """Give the public and the secret key."""
     public, secret = _read(Path(path))
     try:
         if secret and len(secret) == len(public) and curve_public(secret) == public:

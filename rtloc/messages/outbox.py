@@ -1,120 +1,103 @@
-"""Estimates to numbered, stamped messages, with the tracks and events that they feed."""
+"""Numbers and stamps what the stages report, and gives it the form of the wire."""
 
 from collections import Counter
-from itertools import count
+from collections.abc import Iterable
+from dataclasses import dataclass
 from math import inf
+from typing import TypeAlias
 
+from rtloc.fixes.fix import Fix, Rejection
 from rtloc.geometry.earth import Earth
-from rtloc.messages.fields import Estimate, bearing_track_fields, track_fields
+from rtloc.messages.fields import event_fields, fix_fields, rejection_fields, track_fields, type_of
+from rtloc.messages.status import StatusReport, status_fields
 from rtloc.messages.types import VERSION, Fields
-from rtloc.tracking.events import Events
-from rtloc.tracking.spaces import CIRCLE, PLANE
-from rtloc.tracking.tracker import Report, Tracker
+from rtloc.tracking.events import EventReport
+from rtloc.tracking.tracker import TrackReport
 
-TRACKS = {"position": ("track", track_fields), "bearing": ("bearing_track", bearing_track_fields)}
+Report: TypeAlias = Fix | Rejection | TrackReport | EventReport | StatusReport
+
+
+@dataclass(frozen=True)
+class Posted:
+    """A message, and for the stages behind the node, the value that it was made of."""
+
+    message: Fields
+    report: Report | None
+
+
+def messages_of(posted: Iterable[Posted]) -> list[Fields]:
+    return [one.message for one in posted]
 
 
 class Outbox:
     """Collects messages until they are taken. Neither of their times runs backwards."""
 
-    def __init__(self, name: str, earth: Earth | None = None, *, tracking: bool = True) -> None:
-        self._name, self.earth, self._tracking = name, earth, tracking
-        self._ids = count(1)
-        self._trackers: dict[tuple[str, object], Tracker] = {}
-        self._events: dict[object, Events] = {}
-        self._messages: list[Fields] = []
+    def __init__(self, name: str, earth: Earth | None = None) -> None:
+        self._name = name
+        self._posted: list[Posted] = []
+        self._sent: Counter[str] = Counter()
+        self._t = 0.0
         self._timestamp = -inf
-        self.t = 0.0
+        self.earth = earth
         self.epoch = 0.0
         """The Unix time of t = 0, as the latest block has it."""
-        self.lateness = 0.0
-        """For `Events`."""
-        self.makes_events = True
-        self.sent: Counter[str] = Counter()
         self.reasons: Counter[str] = Counter()
 
-    @property
-    def accepted(self) -> int:
-        return self.sent["position"] + self.sent["bearing"]
-
     def set_back(self, epoch: float) -> None:
-        """The one case in which `timestamp` runs backwards."""
-        self.epoch, self._timestamp = epoch, -inf
+        """Follow a clock that was set back. Only then does `timestamp` run backwards."""
+        self.epoch = epoch
+        self._timestamp = -inf
 
-    def take(self) -> list[Fields]:
-        messages, self._messages = self._messages, []
-        return messages
+    def take(self) -> list[Posted]:
+        posted, self._posted = self._posted, []
+        return posted
 
-    def post(self, kind: str, t: float, fields: Fields, timestamp: float | None = None) -> None:
-        self.t = t = max(t, self.t)
-        self._timestamp = max(timestamp or self.epoch + t, self._timestamp)
+    def post(self, reports: Iterable[Report], timestamp: float | None = None) -> None:
+        """A `timestamp` stands in for the audio's own time, while there is no audio."""
+        for report in reports:
+            kind, fields = self._content_of(report)
+            self._posted.append(Posted(self._message(kind, report.t, fields, timestamp), report))
+
+    def post_status(self, t: float, fields: Fields) -> None:
+        """Post the status of something other than a node."""
+        self._posted.append(Posted(self._message("status", t, fields | self._counts()), None))
+
+    def _content_of(self, report: Report) -> tuple[str, Fields]:
+        match report:
+            case Fix():
+                return type_of(report), fix_fields(report)
+            case Rejection():
+                self.reasons[report.reason] += 1
+                return "rejected", rejection_fields(report)
+            case TrackReport():
+                return "track" if report.has_range else "bearing_track", track_fields(report)
+            case EventReport():
+                return "event", event_fields(report, self.epoch)
+            case StatusReport():
+                return "status", status_fields(report) | self._counts()
+
+    def _counts(self) -> Fields:
+        return {
+            "accepted": self._sent["position"] + self._sent["bearing"],
+            "rejected": self.reasons.total(),
+            "reasons": dict(self.reasons),
+        }
+
+    def _message(
+        self, kind: str, t: float, fields: Fields, timestamp: float | None = None
+    ) -> Fields:
+        self._t = max(t, self._t)
+        self._timestamp = max(timestamp or self.epoch + self._t, self._timestamp)
         message = {
             "v": VERSION,
             "type": kind,
             "node": self._name,
-            "seq": self.sent[kind],
-            "t": t,
+            "seq": self._sent[kind],
+            "t": self._t,
             "timestamp": self._timestamp,
             **fields,
         }
         if self.earth and fields.get("x") is not None:
             message |= self.earth.to_degrees(fields["x"], fields["y"])
-        self._messages.append(message)
-        self.sent[kind] += 1
-
-    def post_event(self, t: float, fields: Fields) -> None:
-        self.post("event", t, self._stamped(fields))
-
-    def _stamped(self, event: Fields) -> Fields:
-        return event | {"start_timestamp": self.epoch + event["start"], "label": event.get("label")}
-
-    def add(self, t: float, estimate: Estimate, room: object = None) -> None:
-        """Each `room` has tracks and events of its own."""
-        self.advance(t)
-        self.post(kind := estimate.kind, t, estimate.fields)
-        if kind == "rejected":
-            self.reasons[estimate.fields["reason"]] += 1
-            return
-        if room not in self._events:
-            self._events[room] = Events(self.lateness)
-        for span in estimate.spans if self.makes_events else ():
-            self._events[room].add(self.t, estimate.fields, span, estimate.travel)
-        if self._tracking:
-            if (kind, room) not in self._trackers:
-                self._trackers[kind, room] = Tracker(
-                    PLANE if kind == "position" else CIRCLE, self._ids
-                )
-            tracker = self._trackers[kind, room]
-            for report in tracker.add(self.t, estimate.answers, steady=estimate.is_steady):
-                self.post(*_told(kind, report))
-
-    def advance(self, t: float) -> None:
-        """No estimate will come for a moment before `t`."""
-        due = [
-            _told(kind, report)
-            for (kind, _), tracker in self._trackers.items()
-            for report in tracker.advance(t)
-        ]
-        for message in sorted(due + self._over(t), key=lambda message: message[1]):
-            self.post(*message)
-
-    def end_all(self, t: float) -> None:
-        """There is no more audio, for now or for good."""
-        self.advance(t)
-        for kind, _, fields in self._over(inf):
-            self.post(kind, t, fields)
-        for (kind, _), tracker in self._trackers.items():
-            for report in tracker.end_all(t):
-                self.post(*_told(kind, report))
-
-    def _over(self, t: float) -> list[tuple[str, float, Fields]]:
-        return [
-            ("event", due, self._stamped(fields))
-            for events in self._events.values()
-            for due, fields in events.advance(t)
-        ]
-
-
-def _told(kind: str, report: Report) -> tuple[str, float, Fields]:
-    topic, fields_of = TRACKS[kind]
-    return topic, report.t, fields_of(report)
+        self._sent[kind] += 1
+        return message

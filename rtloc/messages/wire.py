@@ -1,7 +1,7 @@
-"""Messages to ZeroMQ frames and back. Nothing that arrives is trusted."""
+"""Turns messages into ZeroMQ frames and back. Nothing that arrives is trusted."""
 
 from collections.abc import Callable
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, dataclass, fields, is_dataclass
 from functools import cache
 from math import isfinite
 from types import UnionType
@@ -12,8 +12,9 @@ import msgpack
 from rtloc.messages.types import TYPES, Fields, Message
 
 LARGEST_MESSAGE = 1 << 20
-"""Bytes: thirty times the largest that a node sends."""
+"""A message may have this many bytes, which is thirty times the largest that a node sends."""
 DEEPEST = 8
+"""Lists and maps may be nested this deeply."""
 
 Reader: TypeAlias = Callable[[Any], Any]
 
@@ -26,27 +27,35 @@ def encode(message: Fields) -> list[bytes]:
     return [topic_of(message), msgpack.packb(message)]
 
 
-def decode(frames: list[bytes]) -> Fields:
-    """Raises ValueError for anything but a well-formed message."""
+@dataclass(frozen=True)
+class Decoded:
+    """A message that has arrived, as it was sent and as its class."""
+
+    fields: Fields
+    message: Message
+
+
+def decode(frames: list[bytes]) -> Decoded:
+    """It raises a ValueError for anything but a well-formed message."""
     topic, payload = frames
     try:
-        message: Fields = msgpack.unpackb(payload)
+        unpacked: Fields = msgpack.unpackb(payload)
     except (msgpack.UnpackException, TypeError) as error:
         raise ValueError("not MessagePack") from error
-    require_message(message)
-    if topic != topic_of(message):
+    message = checked(unpacked)
+    if topic != topic_of(unpacked):
         raise ValueError("the topic does not match the message")
-    return message
+    return Decoded(unpacked, message)
 
 
-def require_message(message: object) -> None:
-    """Raises ValueError unless it is plain data, and has the fields of its type."""
+def checked(message: object) -> Message:
+    """Give it as its class, or raise a ValueError unless it is plain data with the right fields."""
     _require_json(message, DEEPEST)
-    typed(message)
+    return typed(message)
 
 
 def typed(message: object) -> Message:
-    """The message as its class, or as a bare Message if a later version added its type."""
+    """Give the message as its class, or as a bare Message if a later version added its type."""
     kind = message.get("type") if isinstance(message, dict) else None
     result: Message = _reader(cast(Any, TYPES.get(str(kind), Message)))(message)
     return result
@@ -60,15 +69,14 @@ def _require_json(value: object, depth: int) -> None:
     if type(value) is not list or not depth:
         raise ValueError("a value is not a finite number, text or nil")
     for item in value:
-        if not (
-            isfinite(item) if type(item) is float else isinstance(item, (int, str)) or item is None
-        ):
+        is_finite_number = type(item) is float and isfinite(item)
+        if not (is_finite_number or item is None or isinstance(item, (int, str))):
             _require_json(item, depth - 1)
 
 
 @cache
 def _reader(kind: Any) -> Reader:
-    """Checks a value against an annotation. Unknown keys are left out: later versions add some."""
+    """Make a check of values against an annotation. It drops the keys that later versions add."""
     if isinstance(kind, UnionType):
         read = _reader(get_args(kind)[0])
         return lambda value: None if value is None else read(value)
@@ -83,13 +91,11 @@ def _reader(kind: Any) -> Reader:
 
         def read_fields(value: Any) -> Any:
             _only(dict, value)
-            return kind(
-                **{
-                    name: read(value.get(name))
-                    for name, read, needed in readers
-                    if needed or name in value
-                }
-            )
+            given = {}
+            for name, read, is_needed in readers:
+                if is_needed or name in value:
+                    given[name] = read(value.get(name))
+            return kind(**given)
 
         return read_fields
     if kind is float:

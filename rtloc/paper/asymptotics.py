@@ -61,8 +61,8 @@ def bias_and_remainder(local: Linearisation, cov: Floats) -> tuple[Floats, Float
 
     # third[k, l] = Σ x_abb[k]·x_a[l], from the ranges' third derivatives and two products.
     lever = unit @ cov
-    pulled = (hessians.reshape(*unit.shape, 2) @ lever[..., None])[..., 0]
-    third = back @ (nearness * (spread * unit + 2 * pulled)) @ cov
+    curved = (hessians.reshape(*unit.shape, 2) @ lever[..., None])[..., 0]
+    third = back @ (nearness * (spread * unit + 2 * curved)) @ cov
     third -= 2 * (bias[..., None, :, :].mT @ bent)[..., 0, :]
     third += 2 * bend.reshape(*shape, 2, 4) @ (cov[..., None, :, :] @ bent).reshape(*shape, 4, 2)
     remainder = bias @ bias.mT + (second + third + third.mT) / 2

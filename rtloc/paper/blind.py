@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from rtloc.arrays import Floats, Indices, Mask, as_points, as_xy, bearing_of, inverse
 from rtloc.errors import InputError
+from rtloc.geometry.batches import flatten_measurements, in_batches
 from rtloc.geometry.measurement import Measurement, weight_of
 from rtloc.geometry.microphones import Geometry
 from rtloc.paper.asymptotics import Linearisation, bias_and_remainder
 from rtloc.paper.gate import critical_value
 from rtloc.paper.mle import INFINITY, INTERIOR, KINDS, restricted_mles
 from rtloc.paper.triangle import Triangle
-from rtloc.solvers.batches import flatten_measurements, in_batches
 
 
 @dataclass(frozen=True)

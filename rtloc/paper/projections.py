@@ -32,9 +32,9 @@ def _in_ellipse_axes(
 ) -> tuple[Floats, Points, Points]:
     """(32) as d·sin φ·cos φ - g₁·sin φ + g₂·cos φ = 0: d, g, and the axis that φ counts from."""
     larger, smaller, axis = principal_axes(triangle.ellipse.T @ metric @ triangle.ellipse)
-    pull = _times(triangle.ellipse, _times(metric, tau)) * axis.conjugate()
-    scale = larger - smaller + abs(pull) + TINY
-    return (larger - smaller) / scale, pull / scale, axis
+    g = _times(triangle.ellipse, _times(metric, tau)) * axis.conjugate()
+    scale = larger - smaller + abs(g) + TINY
+    return (larger - smaller) / scale, g / scale, axis
 
 
 def _resolvent(d: Floats, g: Points) -> tuple[Floats, Floats]:

@@ -14,8 +14,10 @@ from rtloc.search.features import Named
 from rtloc.search.layout import Layout
 from rtloc.search.lookup import z_around
 
-LEAST_SQUARE, LOG_UNIT = 1e-5, 4
-"""As features, squared lags get this floor, and their logarithms are divided by this."""
+LEAST_SQUARE = 1e-5
+"""As features, squared lags get this floor."""
+LOG_UNIT = 4
+"""Their logarithms are divided by this."""
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,10 @@ from rtloc.search.layout import Layout
 from rtloc.search.lookup import IDENTICAL, PEAK_WIDTH, z_around
 from rtloc.search.proposals import Proposals
 
-ON_PEAK, NEAR = 2, 24
-"""The lags to either side of an arrival that are its own peak, and those that are near it. Near is
-about a quarter of a metre: a mount, or a wall beside the microphone."""
+ON_PEAK = 2
+"""This many lags to either side of an arrival are its own peak."""
+NEAR = 24
+"""This many lags are near it: about a quarter of a metre, as for a mount or a wall beside it."""
 SOME_OVERLAP = 0.2
 """Proposals with less `overlap` have no peak in common."""
 PARALLEL = 0.97

@@ -21,17 +21,22 @@ from rtloc.search.proposals import Proposals
 HEARD = 3.0
 """A microphone hears a sound from this z-score on, over all its pairs."""
 FEWEST_MICS = 3
-"""A fix needs so many. The best three count as hearing, however faint they are."""
+"""A fix needs this many microphones. The best three count as hearing, however faint they are."""
 SHARE_GAIN = 4
 """It brings a share of 0 to 1 to the range of the z-scores, so that both are compressed alike."""
 ROUNDING = 0.5
 """In lags. Arrivals are whole numbers, so they miss their place by this even if all is exact."""
 
-REPEAT_POWER, USUAL_REPEATS = 4, 4
-"""The power leaves only nearly whole overlaps. A clear sound is proposed once in each view."""
+REPEAT_POWER = 4
+"""Raised to this power, only nearly whole overlaps are left."""
+USUAL_REPEATS = 4
+"""A clear sound is proposed this many times, once in each view."""
 FURTHEST_STRAY = 3
 """In windows."""
-WIDEST_SPREAD_LAGS, WIDEST_SPREAD_SHARE = 30, 1.5
+WIDEST_SPREAD_LAGS = 30
+"""Beyond this many lags, a delay is plainly no electrical noise."""
+WIDEST_SPREAD_SHARE = 1.5
+"""The longest lag counts up to this many apertures."""
 RANGES = (0.3, 15)
 FURTHEST_BORDER = 2
 DILUTIONS = (0.003, 1)

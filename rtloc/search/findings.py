@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from gcc_phat.smoothing import Curves
-from rtloc.geometry.measurement import Measurement
-from rtloc.messages.fields import Estimate, rejection
+import numpy as np
 
-MISFITS = ("gate", "region")
-"""What the solver may say of a sound that is not believed. It tells more than the doubt does."""
+from gcc_phat.smoothing import Curves
+from rtloc.arrays import Floats
+from rtloc.geometry.measurement import Measurement
+from rtloc.search.evidence import Evidence
+from rtloc.search.hypotheses import Hypotheses
+from rtloc.search.proposals import Proposals
+
 NEARLY_NOTHING = 0.05
 """Less than this share is kept of a segment that is above the floor only by chance."""
 
@@ -48,6 +50,18 @@ class Sound:
 
 
 @dataclass(frozen=True)
+class Working:
+    """All that the search weighed in some audible segments of one layer."""
+
+    curves: Curves
+    proposals: Proposals
+    evidence: Evidence
+    hypotheses: Hypotheses
+    confidences: Floats = field(default_factory=lambda: np.zeros(0))
+    """Each hypothesis has one, whether or not that reached the limit."""
+
+
+@dataclass(frozen=True)
 class Findings:
     """The sounds of some segments. Adding two puts them end to end."""
 
@@ -56,29 +70,18 @@ class Findings:
     """Together, they have a row for each of `sounds`."""
     unmeasured: tuple[Sound, ...] = ()
     """These are all in doubt."""
+    workings: tuple[Working, ...] = ()
+    """They hold the curves, and so are large."""
 
     def __add__(self, later: Findings) -> Findings:
         return Findings(
             sounds=self.sounds + later.sounds,
             measurements=self.measurements + later.measurements,
             unmeasured=self.unmeasured + later.unmeasured,
+            workings=self.workings + later.workings,
         )
 
     @cached_property
     def measured(self) -> Measurement | None:
         """All the measurements as one."""
         return Measurement.joined(self.measurements) if self.measurements else None
-
-    def judged(self, estimates: list[Estimate | None]) -> Iterator[tuple[Sound, Estimate]]:
-        """Say what to publish, in order of time, given each sound's estimate or None to drop it."""
-        solved = zip(self.sounds, estimates, strict=True)
-        pairs = [(sound, estimate) for sound, estimate in solved if estimate is not None]
-        pairs += [(sound, rejection(sound.doubt)) for sound in self.unmeasured]
-        for sound, estimate in sorted(
-            pairs, key=lambda pair: (pair[0].time, pair[0].is_background)
-        ):
-            if sound.doubt and estimate.fields.get("reason") not in MISFITS:
-                estimate = rejection(sound.doubt, tau=estimate.fields["tau"])
-            elif estimate.kind != "rejected":
-                estimate.fields["confidence"] = sound.confidence
-            yield sound, estimate

@@ -12,22 +12,26 @@ from scipy.spatial import KDTree
 from gcc_phat.rows import Rows
 from rtloc.arrays import Floats, Indices, as_xy
 from rtloc.search.layout import Layout
-from rtloc.search.tiling import Space, Tiles, tiles_of
+from rtloc.search.tiling import SearchVolume, Tiles, tiles_of
 
 LARGEST_NEIGHBOURHOOD = 16
 """Cells that lie side by side share their peaks, so such a group proposes only its best."""
-WANTED_NEIGHBOURHOODS, FEWEST_NEIGHBOURHOODS = 128, 32
-"""A small grid gets smaller groups. A tiny one repeats its cells, to have enough to choose from."""
+WANTED_NEIGHBOURHOODS = 128
+"""A small grid gets smaller groups, so that it has this many."""
+FEWEST_NEIGHBOURHOODS = 32
+"""A tiny grid repeats its cells, to have this many groups to choose from."""
 SAME_CELL = 0.6
 """Tiles whose arrivals differ by less than this share of a tile's radius are one cell."""
-WINDOW_RADII, WINDOW_SIGMAS = 0.9, 2.5
-"""A window covers this much of a cell's radius, and so many deviations of the survey."""
+WINDOW_RADII = 0.9
+"""A window covers this share of a cell's radius."""
+WINDOW_SIGMAS = 2.5
+"""It also covers this many deviations of the survey."""
 THINNEST = 0.05
 """A cell has no extent along an axis that changes its arrivals by less than this share."""
 UNKNOWN_PLACE = 1e-4
 """The prior information on x and y, in 1/m². It only keeps a matrix from being singular."""
 THINNEST_RANGE = 1e-3
-"""An exact height counts as a range of so many metres."""
+"""An exact height counts as a range of this many metres."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Grid:
 
     @classmethod
     def of(cls, layout: Layout) -> Grid:
-        space = Space.of(layout)
+        space = SearchVolume.of(layout)
         tiles = tiles_of(space, layout.lag)
         radius = tiles.usual_radius
         ranges = space.ranges(tiles.middles)
@@ -110,7 +114,7 @@ def _neighbourhoods(arrivals: Floats, cells: Indices) -> Indices:
     return np.resize(in_order, (count, size))
 
 
-def _slopes(space: Space, tiles: Tiles, ranges: Floats, lag: float) -> Floats:
+def _slopes(space: SearchVolume, tiles: Tiles, ranges: Floats, lag: float) -> Floats:
     """Give how the arrivals change from each tile's middle to three faces, (tiles, 3, mics)."""
     faces = tiles.middles[:, None] + tiles.half_widths[:, None] * np.eye(3)
     changes = (space.ranges(faces) - ranges[:, None]) / lag
@@ -124,7 +128,7 @@ def _tangents(slopes: Floats, radius: float) -> Floats:
     return np.linalg.solve(np.linalg.cholesky(metric), slopes).mT
 
 
-def _dilution(slopes: Floats, tiles: Tiles, space: Space) -> Floats:
+def _dilution(slopes: Floats, tiles: Tiles, space: SearchVolume) -> Floats:
     units = np.where(tiles.half_widths > 0, tiles.half_widths, 1)
     jacobian = slopes / units[..., None]
     # A height is held loosely by its range, and an elevation by nothing.

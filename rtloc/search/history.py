@@ -16,25 +16,32 @@ from rtloc.search.features import Named
 from rtloc.search.layout import Layout
 from rtloc.search.lookup import ALIKE, PEAK_WIDTH, overlap
 
-SYLLABLE, PHRASE = 6.0, 30.0
+SYLLABLE = 6.0
+"""The near past fades over this many steps."""
+PHRASE = 30.0
+"""The further past fades over this many steps."""
 SPANS = np.array([SYLLABLE, PHRASE], np.float32)
 """The past fades over each of these two spans, so most features have two columns."""
 REMEMBERED = 3 * PHRASE
-LIVELY_WITHIN, LIVELY_CHANGES = 2 * PHRASE, 2
+LIVELY_WITHIN = 2 * PHRASE
+"""Changes of place are counted over this many steps."""
+LIVELY_CHANGES = 2
 """More changes of place than this make a scene lively. An answer and a reply make just two."""
 LIVELY_CLARITY = 0.75
 """Only hypotheses as clear as this count. A second talker gets there, and few echoes do."""
 
 MOST_PAIRS = 12
-"""A sample of so many pairs tells places apart as well as all of them."""
+"""A sample of this many pairs tells places apart as well as all of them."""
 NARROWEST_PEAK = 1.5
 """In lags. Whole lags that differ by one still belong to the same peak."""
 DISTINCT_SHARE = 1 / 4
 """Lags that differ by this share of the aperture belong to different places."""
 BRISK = 2.0
 """The metres a second by which a range difference changes as someone walks."""
-NEARBY_SLACK, COURSE_SLACK = 1 / 2, 1 / 3
-"""Peaks count as wider by these shares of how far a walker can have come."""
+NEARBY_SLACK = 1 / 2
+"""Around a place, peaks count as wider by this share of how far a walker can have come."""
+COURSE_SLACK = 1 / 3
+"""Along a walker's course, they count as wider by this share of it."""
 
 FULL_SUPPORT = 4.0
 """A segment with this z-score of its own bears a hypothesis out. One with twice it is *clear*."""
@@ -42,8 +49,10 @@ NEGLIGIBLE = 0.1
 """A hypothesis with less belief is forgotten."""
 SUM_GAIN = 3
 """Sums of belief are scaled by this before their logarithm, so that one hypothesis shows well."""
-STANDING_PRIOR, CALM_PRIOR = 0.3, 0.5
-"""A velocity, and the unrest, start from so much weight of evidence that they are zero."""
+STANDING_PRIOR = 0.3
+"""A velocity starts from this weight of evidence that it is zero."""
+CALM_PRIOR = 0.5
+"""The unrest starts from this weight of evidence that it is zero."""
 
 
 @dataclass(frozen=True)

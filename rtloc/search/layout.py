@@ -14,11 +14,14 @@ from rtloc.config.limits import require_feasible
 from rtloc.config.schema import Config
 from rtloc.solvers.solver import Solver
 
-STRETCH, SLACK = 0.03, 0.025
-"""Curves reach this share and this many metres past the physical limit, on top of what the
-configuration admits to. Real arrays are mismeasured, and the gate is there for such delays."""
-SPEED_SIGMAS, SURVEY_SIGMAS = 3, 4
-"""They reach so many deviations of the speed, and of one microphone. A pair has two of those."""
+STRETCH = 0.03
+"""Real arrays are mismeasured, so curves reach this share past what the configuration admits to."""
+SLACK = 0.025
+"""They reach this many metres further still. The gate is there for such delays."""
+SPEED_SIGMAS = 3
+"""They reach this many deviations of the speed."""
+SURVEY_SIGMAS = 4
+"""They reach this many deviations of one microphone, of which a pair has two."""
 BATCH_LAGS = 300_000
 """The curves of one batch have about this many values, so that they stay in the cache."""
 

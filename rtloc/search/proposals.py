@@ -19,8 +19,10 @@ from rtloc.search.lookup import (
     z_at,
 )
 
-CLIMBED, KEPT = 10, 3
-"""In each view of the curves, so many neighbourhoods seek their peaks, and so many are kept."""
+CLIMBED = 10
+"""In each view of the curves, this many neighbourhoods seek their peaks."""
+KEPT = 3
+"""This many of them are kept."""
 TIE_BREAK = 1e-4
 """A difference in z-score that matters to nothing, and yet orders equal proposals."""
 

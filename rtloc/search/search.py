@@ -1,5 +1,6 @@
 """Curves, proposals, evidence, confidence, delays: the search, from left to right."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,10 +15,10 @@ from rtloc.search.doubts import doubted, is_plain
 from rtloc.search.echoes import distant_echoes
 from rtloc.search.evidence import FEWEST_MICS, weigh
 from rtloc.search.features import Features
-from rtloc.search.findings import Findings, Sound
+from rtloc.search.findings import Findings, Sound, Working
 from rtloc.search.grid import Grid
 from rtloc.search.history import History
-from rtloc.search.hypotheses import Hypotheses, choose_hypotheses
+from rtloc.search.hypotheses import choose_hypotheses
 from rtloc.search.layout import Layout
 from rtloc.search.model import Model
 from rtloc.search.proposals import propose
@@ -75,7 +76,7 @@ class _LayerSearch:
         evidence = weigh(curves, proposals, layout, self._grid)
         logits = self._model.ranking(evidence.features)[..., 0]
         hypotheses = choose_hypotheses(proposals, evidence, logits, self.history, curves.times)
-        placed, findings = self._believed(curves, hypotheses)
+        placed, findings = self._believed(Working(curves, proposals, evidence, hypotheses))
 
         is_unexplained = is_plain(curves) & ~curves.context.is_background
         is_unexplained[placed] = False
@@ -84,25 +85,26 @@ class _LayerSearch:
             findings += doubted(curves, unexplained, proposals, evidence, logits, layout)
         return findings
 
-    def _believed(self, curves: Curves, hypotheses: Hypotheses) -> tuple[Indices, Findings]:
+    def _believed(self, working: Working) -> tuple[Indices, Findings]:
         """Measure the hypotheses that are sure enough, and also give their segments."""
+        curves, hypotheses = working.curves, working.hypotheses
         layout, model = self._layout, self._model
         segments, lags, heard = hypotheses.segments, hypotheses.lags, hypotheses.heard
         if not len(segments):
-            return segments, Findings()
+            return segments, Findings(workings=(working,))
         peaks = read_peaks(curves.z[segments], lags[:, None, None])[:, :, 0]
         named = agreement(peaks, heard, layout)
         named |= distant_echoes(curves, segments, lags, heard, layout)
         features = hypotheses.features.beside(Features.of(segments.shape, named))
-        logits = model.confidence(features)[:, 0].astype(float)
-        confidence = expit(logits)
-        sure = np.flatnonzero(confidence >= self._least_confidence)
+        confidences = expit(model.confidence(features)[:, 0].astype(float))
+        workings = (replace(working, confidences=confidences),)
+        sure = np.flatnonzero(confidences >= self._least_confidence)
         if not len(sure):
-            return sure, Findings()
+            return sure, Findings(workings=workings)
 
         # The long smoothing errs least for a still source, and a shorter one otherwise.
         errors = np.exp(model.precision(features[sure]))
         best_peaks = peaks[sure, errors.argmin(axis=1)]
         measured = measurement_of(best_peaks, heard[sure], errors.min(axis=1), layout)
-        sounds = tuple(Sound.of(curves, segments[n], confidence[n]) for n in sure)
-        return segments[sure], Findings(sounds, (measured,))
+        sounds = tuple(Sound.of(curves, segments[n], confidences[n]) for n in sure)
+        return segments[sure], Findings(sounds, (measured,), workings=workings)

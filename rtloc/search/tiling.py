@@ -27,17 +27,18 @@ USUAL_CELLS = 0.95
 
 
 @dataclass(frozen=True)
-class Space:
+class SearchVolume:
     """A box of places (x, y, z). For an array without range, it is a box of directions."""
 
     low: Floats
     high: Floats
     mics: Floats
     horizon: float | None
-    """In a box of directions (bearing, elevation, 0), they stand for places so many metres away."""
+    """In a box of directions (bearing, elevation, 0), they stand for places this many metres
+    away."""
 
     @classmethod
-    def of(cls, layout: Layout) -> Space:
+    def of(cls, layout: Layout) -> SearchVolume:
         geometry, region = layout.solver.geometry, layout.solver.region
         mics = geometry.xyz[layout.mics]
         horizon = HORIZON * geometry.aperture
@@ -83,7 +84,7 @@ class Tiles(Rows):
     """The most by which a pair's lag changes from the middle to a face, along each axis."""
 
     @classmethod
-    def of(cls, space: Space, middles: Floats, half_widths: Floats, lag: float) -> Tiles:
+    def of(cls, space: SearchVolume, middles: Floats, half_widths: Floats, lag: float) -> Tiles:
         steps = half_widths[:, None] * np.eye(3)
         at_faces = space.ranges(middles[:, None] + np.array([steps, -steps]))
         changes = at_faces - space.ranges(middles)[:, None]
@@ -102,7 +103,7 @@ class Tiles(Rows):
         return float(max(np.quantile(self.radii, USUAL_CELLS), 1))
 
 
-def tiles_of(space: Space, lag: float) -> Tiles:
+def tiles_of(space: SearchVolume, lag: float) -> Tiles:
     """Split the space until no tile varies by a lag, or until there are too many."""
     middle = (space.low + space.high) / 2
     half_width = (space.high - space.low) / 2
@@ -113,7 +114,7 @@ def tiles_of(space: Space, lag: float) -> Tiles:
     return tiles
 
 
-def _halved(tiles: Tiles, space: Space, lag: float) -> Tiles:
+def _halved(tiles: Tiles, space: SearchVolume, lag: float) -> Tiles:
     """Cut each tile in two, across the axis along which it varies most."""
     axes = np.eye(3)[tiles.variations.argmax(axis=1)]
     shift = axes * tiles.half_widths / 2

@@ -9,7 +9,7 @@ from rtloc.solvers.refine import moved
 from rtloc.solvers.solutions import Solutions
 
 REACH_SIGMAS = 2.0
-"""A source may be so many deviations from its solution, for the region's sake and for merging."""
+"""A source may be this many deviations from its solution, for the region's sake and for merging."""
 
 
 def in_region(found: Solutions, geometry: Geometry, region: Region) -> Mask:

@@ -164,13 +164,13 @@ def worst_microphone(
         jacobian = np.dstack([jacobian, upward])
     jacobian = jacobian - jacobian[:, :1]
 
-    # The fall is the square of a residual's pull, over the weight that the fit leaves to it.
+    # The fall is the square of a weighted residual, over the weight that the fit leaves to it.
     weighted = weight @ jacobian
     taken_by_fit = weighted @ np.linalg.pinv(jacobian.mT @ weighted) @ weighted.mT
     spare = abs(np.linalg.diagonal(weight - taken_by_fit))
-    pull = np.vecdot(weight, residuals(geometry, x, ranges, z)[:, None])
+    weighted_residual = np.vecdot(weight, residuals(geometry, x, ranges, z)[:, None])
     own = np.linalg.diagonal(weight)
-    fall = pull**2 / (spare + LEAST_SPARE * own + TINY)
+    fall = weighted_residual**2 / (spare + LEAST_SPARE * own + TINY)
     is_used = own > 0
     worst: Indices = np.where(is_used, fall, -1).argmax(axis=1)
     return worst

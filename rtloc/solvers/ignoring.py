@@ -6,22 +6,22 @@ from rtloc.arrays import OFF_ZERO, Mask, principal_axes
 from rtloc.geometry.region import Region
 from rtloc.solvers.admission import REACH_SIGMAS
 from rtloc.solvers.solutions import Solutions
-from rtloc.solvers.solver import GATE, Fixes
+from rtloc.solvers.solver import GATE, Outcomes
 
 TRIED_SIGMAS = np.linspace(-REACH_SIGMAS, REACH_SIGMAS, 17)
 """An answer is tried at these points of its error, since a television is thinner than that."""
 
 
 @np.errstate(all="ignore")
-def is_ignored(fixes: Fixes, shapes: tuple[Region, ...]) -> Mask:
+def is_ignored(outcomes: Outcomes, shapes: tuple[Region, ...]) -> Mask:
     """Mark the measurements that have an answer in one of the shapes, within its error, (n,)."""
-    ignored = np.zeros(len(fixes.outcome), bool)
+    ignored = np.zeros(len(outcomes.outcome), bool)
     if not shapes:
         return ignored
-    is_answer = fixes.counted.copy()
+    is_answer = outcomes.counted.copy()
     # A television may stand outside the region. Its sound is then no rejection either.
-    is_answer[:, 0] = fixes.outcome != GATE
-    found = fixes.solutions
+    is_answer[:, 0] = outcomes.outcome != GATE
+    found = outcomes.solutions
     for shape in shapes:
         hits = np.where(found.ranged, _reaches_into(found, shape), _points_at(found, shape))
         ignored |= (hits & is_answer).any(axis=1)

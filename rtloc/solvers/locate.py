@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from rtloc.arrays import Floats, Indices, Mask, as_xy, bearing_of
 from rtloc.errors import InputError
+from rtloc.fixes.fix import VAGUEST_ELEVATION
+from rtloc.geometry.batches import flatten_measurements, in_batches
 from rtloc.geometry.measurement import Measurement
 from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
-from rtloc.solvers.batches import flatten_measurements, in_batches
-from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, VAGUEST_ELEVATION, Solver
+from rtloc.solvers.solver import BEARING, OUTCOMES, POSITION, Solver
 
 
 def _unknown() -> Floats:
@@ -83,19 +84,20 @@ def locate(
 
 def locations_of(solver: Solver, measured: Measurement) -> Locations:
     """Solve n measurements, and give the answers in the user's axes and in degrees."""
-    fixes = solver.locate(measured)
-    best = fixes.solutions[:, 0]
-    second_counted = (fixes.counted.cumsum(axis=1) > 1).argmax(axis=1)
-    second = fixes.solutions[np.arange(len(best)), second_counted]
+    outcomes = solver.locate(measured)
+    best = outcomes.solutions[:, 0]
+    second_counted = (outcomes.counted.cumsum(axis=1) > 1).argmax(axis=1)
+    second = outcomes.solutions[np.arange(len(best)), second_counted]
 
-    is_placed = fixes.outcome == POSITION
-    is_accepted = fixes.outcome <= BEARING
-    has_elevation = (fixes.outcome == BEARING) & (best.elevation_variance < VAGUEST_ELEVATION**2)
-    is_ambiguous = fixes.counted.sum(axis=1) > 1
+    is_placed = outcomes.outcome == POSITION
+    is_accepted = outcomes.outcome <= BEARING
+    is_sharp = best.elevation_variance < np.radians(VAGUEST_ELEVATION) ** 2
+    has_elevation = (outcomes.outcome == BEARING) & is_sharp
+    is_ambiguous = outcomes.counted.sum(axis=1) > 1
     has_second_place = is_ambiguous & second.ranged
     origin, plane = solver.geometry.origin, solver.geometry.plane
     return Locations(
-        outcome=np.array(OUTCOMES, object)[fixes.outcome],
+        outcome=np.array(OUTCOMES, object)[outcomes.outcome],
         xy=_only(is_placed, as_xy(best.x + origin)),
         cov=_only(is_placed, best.cov),
         bias=_only(is_placed, as_xy(best.bias)),
@@ -106,7 +108,7 @@ def locations_of(solver: Solver, measured: Measurement) -> Locations:
         ambiguous=is_ambiguous,
         alternative_xy=_only(has_second_place, as_xy(second.x + origin)),
         alternative_bearing=_only(is_ambiguous, bearing_of(second.x)),
-        used=fixes.used,
+        used=outcomes.used,
         z=_only(is_placed, best.z + plane),
         z_std=_only(is_placed, np.sqrt(best.z_variance)),
         alternative_z=_only(has_second_place, second.z + plane),

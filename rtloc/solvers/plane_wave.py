@@ -121,14 +121,14 @@ class PlaneWave:
             estimator = u_cov @ weighted.mT
             u = np.vecdot(estimator, measured.ranges[:, None])
             residual = measured.ranges - u @ design.T
-            pull = np.vecdot(weight, residual[:, None])
-            chi2 = abs(np.vecdot(residual, pull))
+            weighted_residual = np.vecdot(weight, residual[:, None])
+            chi2 = abs(np.vecdot(residual, weighted_residual))
 
             count = used.sum(axis=1)
             goes_on = (chi2 >= gate(count - IN_PLANE)) & (count > quorum)
             if not goes_on.any():
                 return _Fit(u, u_cov, estimator @ measured.noise @ estimator.mT, chi2, used)
-            fall_without = pull**2 / np.linalg.diagonal(weight - weighted @ estimator)
+            fall_without = weighted_residual**2 / np.linalg.diagonal(weight - weighted @ estimator)
             worst = np.where(used, fall_without, -1).argmax(axis=1)
             used[goes_on, worst[goes_on]] = False
 

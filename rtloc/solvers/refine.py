@@ -14,8 +14,12 @@ SETTLED_CHI2 = 1e-4
 """A step that gains less than this moves the estimate by a hundredth of its uncertainty."""
 ROUGHLY_SETTLED = 0.05
 """A slice of a range of heights is settled once a step gains less than this share of χ² + 1."""
-FIRST_DAMPING, AFTER_GAIN, AFTER_LOSS = 1e-6, 0.3, 10
-"""The damping starts near a plain Gauss-Newton step, and each step multiplies it."""
+FIRST_DAMPING = 1e-6
+"""The damping starts near a plain Gauss-Newton step."""
+AFTER_GAIN = 0.3
+"""A step that lowers χ² multiplies the damping by this."""
+AFTER_LOSS = 10
+"""A step that does not multiplies it by this."""
 
 
 @dataclass(frozen=True)
@@ -105,21 +109,21 @@ def _step(
     jacobian[..., 1] *= sideways_unit[:, None]
     weighted = jacobian.mT @ problems.weight
     residual = residuals(geometry, x, problems.ranges, problems.z)
-    pull = np.vecdot(weighted, residual[:, None])
+    descent = np.vecdot(weighted, residual[:, None])
 
-    outwards, sideways = _damped_solution(weighted @ jacobian, pull, damping, geometry.is_far(x))
+    outwards, sideways = _damped_solution(weighted @ jacobian, descent, damping, geometry.is_far(x))
     step = (outwards * outward_unit + 1j * sideways * sideways_unit) * outward
-    return moved(geometry, x, step), outwards * pull[:, 0] + sideways * pull[:, 1]
+    return moved(geometry, x, step), outwards * descent[:, 0] + sideways * descent[:, 1]
 
 
 def _damped_solution(
-    information: Floats, pull: Floats, damping: Floats, is_at_horizon: Floats
+    information: Floats, descent: Floats, damping: Floats, is_at_horizon: Floats
 ) -> tuple[Floats, Floats]:
-    """Solve (information + damping) · step = pull, with no outward step from the horizon."""
+    """Solve (information + damping) · step = descent, with no outward step from the horizon."""
     ridge = damping * (information[:, 0, 0] + information[:, 1, 1]) + TINY
     along = information[:, 0, 0] + ridge
     across = information[:, 1, 1] + ridge
     mixed = information[:, 0, 1]
-    outwards = (across * pull[:, 0] - mixed * pull[:, 1]) / (along * across - mixed * mixed)
+    outwards = (across * descent[:, 0] - mixed * descent[:, 1]) / (along * across - mixed * mixed)
     outwards = np.where((outwards > 0) & is_at_horizon, 0, outwards)
-    return outwards, (pull[:, 1] - mixed * outwards) / across
+    return outwards, (descent[:, 1] - mixed * outwards) / across

@@ -18,9 +18,10 @@ from rtloc.solvers.refine import chi2_at, refine
 SLICES = 9
 """In a branch."""
 SHARES = np.linspace(0, 1, SLICES)
-PLAUSIBLE, ROUGHNESS = 9.0, 0.1
-"""A slice stops counting at three deviations above the best one's χ², plus a share of that χ²
-which the rough fit leaves unsettled."""
+PLAUSIBLE = 9.0
+"""A slice stops counting at this much above the best one's χ², which is three deviations."""
+ROUGHNESS = 0.1
+"""The rough fit leaves this share of that χ² unsettled, and it is allowed on top."""
 RESOLVED = 4
 """A branch with fewer plausible slices than this is sliced again, more finely, around them."""
 MOST_ZOOMS = 7

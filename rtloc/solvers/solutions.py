@@ -116,15 +116,15 @@ def has_range(geometry: Geometry, x: Points, cov: Floats) -> Mask:
 
 
 def _regularised(local: Linearisation, weight: Floats, finite: Mask) -> tuple[Floats, Mask]:
-    """Give G, or a stand-in near the degeneracy locus and the microphones; and where it is G."""
+    """Give G, regularised near the degeneracy locus and the microphones; and where it is G."""
     strong, weak, strong_axis = principal_axes(local.information)
     floor = np.where(finite, _curvature_floor(local, weight, strong, strong_axis), 0)
     least_weak = np.maximum(floor, WEAKEST_AXIS * strong)
     is_regular = weak > least_weak
     if is_regular.all():
         return local.information, is_regular
-    stand_in = from_axes(np.maximum(strong, floor), least_weak, strong_axis)
-    return np.where(is_regular[..., None, None], local.information, stand_in), is_regular
+    regularised = from_axes(np.maximum(strong, floor), least_weak, strong_axis)
+    return np.where(is_regular[..., None, None], local.information, regularised), is_regular
 
 
 def _curvature_floor(
@@ -141,8 +141,8 @@ def _curvature_floor(
     # Closer to a microphone than a range's own error, the curvature means nothing.
     finest = 1 / np.sqrt(weight.max(axis=(-2, -1)))[..., None]
     curvature = (1 - along_weak**2) / np.maximum(local.ranges, finest)
-    pull = np.vecdot(weight, curvature[..., None, :])
+    weighted_curvature = np.vecdot(weight, curvature[..., None, :])
     # A move along the strong axis takes up a part of Q.
-    absorbed = np.vecdot(pull, along_strong) ** 2 / (strong + TINY)
-    floor: Floats = np.sqrt(abs(np.vecdot(pull, curvature) - absorbed) / 24)
+    absorbed = np.vecdot(weighted_curvature, along_strong) ** 2 / (strong + TINY)
+    floor: Floats = np.sqrt(abs(np.vecdot(weighted_curvature, curvature) - absorbed) / 24)
     return floor

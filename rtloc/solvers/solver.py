@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rtloc.arrays import Floats, Indices, Mask, as_points, as_xy
+from rtloc.geometry.batches import BATCH_ROWS
 from rtloc.geometry.measurement import Measurement, to_tau, weight_of
 from rtloc.geometry.microphones import Geometry
 from rtloc.geometry.region import Region
@@ -13,7 +14,6 @@ from rtloc.paper.gate import critical_value
 from rtloc.paper.mle import restricted_mles
 from rtloc.paper.triangle import MODELS, Triangle
 from rtloc.solvers.admission import distinct, in_region, touches_region
-from rtloc.solvers.batches import BATCH_ROWS
 from rtloc.solvers.consensus import IN_PLANE, fit_by_consensus
 from rtloc.solvers.heights import fit_over_heights
 from rtloc.solvers.plane_wave import PlaneWave
@@ -28,22 +28,23 @@ shortens the delays just as coming closer would."""
 CONFINED_APERTURES = 2.0
 """A region this tight, such as a touch surface, vouches for the source being in the plane."""
 VAGUEST_BEARING = np.radians(45)
-VAGUEST_ELEVATION = np.radians(20)
-"""Nearly the deviation of an elevation that could be anything on one side of the array."""
 NOISIEST_BEARING = np.radians(8)
 """Noise beyond this puts one bearing in twenty over 15° off."""
 NOISIEST_HEARD_BEARING = np.radians(10)
 """The limit for fixes from audio. Their stated noise covers heavy tails, so most err by less."""
-TIED_CHI2, TIED_OVER_HEIGHTS = 3, 1.0
-"""Solutions fit alike if their χ² agree to so many decimals. Slices sample χ² coarsely, so that
-even mirror images differ a little, and there they need only be within this of the best."""
-LARGE_ARRAY, SLICING_COST = 16, 8
-"""The cost of a fit grows with the square of the microphones from so many on. A range of heights
-multiplies it by this."""
+TIED_CHI2 = 3
+"""Solutions fit alike if their χ² agree to this many decimals."""
+TIED_OVER_HEIGHTS = 1.0
+"""Slices sample χ² coarsely, so over a range of heights they need only be within this of the
+best."""
+LARGE_ARRAY = 16
+"""From this many microphones on, the cost of a fit grows with their square."""
+SLICING_COST = 8
+"""A range of heights multiplies that cost by this."""
 
 
 @dataclass(frozen=True)
-class Fixes:
+class Outcomes:
     """What became of n measurements."""
 
     outcome: Indices
@@ -57,7 +58,7 @@ class Fixes:
     tau: Floats
     tau_cov: Floats
 
-    def distrusting(self, microphones: Mask) -> "Fixes":
+    def distrusting(self, microphones: Mask) -> "Outcomes":
         """Make a copy in which the fixes that rest on any of these are no longer `trusted`."""
         if not microphones.any():
             return self
@@ -133,7 +134,7 @@ class Solver:
         return total
 
     @np.errstate(all="ignore")
-    def locate(self, measured: Measurement) -> Fixes:
+    def locate(self, measured: Measurement) -> Outcomes:
         """Solve measurements, each of which was heard by three microphones or more."""
         cov = self.total_cov(measured)
         tau, tau_cov = to_tau(measured.ranges, cov)
@@ -148,7 +149,7 @@ class Solver:
 
         outcome = self._outcome(found, passes, inside)
         counted = counted & (outcome <= BEARING)[:, None]
-        return Fixes(outcome, self._with_rotation(found), counted, used, tau, tau_cov)
+        return Outcomes(outcome, self._with_rotation(found), counted, used, tau, tau_cov)
 
     def _fit(
         self, measured: Measurement, cov: Floats, tau: Floats, tau_cov: Floats

@@ -20,10 +20,14 @@ THIN = 0.05
 thinner is flat. A flat one that slopes by less is level."""
 ECHO_SHORTENING = 0.03
 """Echoes shorten all delays alike, by about this share. It turns a tilted array's bearing."""
-NEAREST, FURTHEST = 0.25, 1e3
-"""In metres along the floor: a source is no closer, and without a region it is no further."""
-LEEWAY_SIGMAS, ELEVATION_LEEWAY = 2.0, np.radians(5)
-"""A side is ruled out only if its elevation misses the heights by more than both of these."""
+NEAREST = 0.25
+"""No source is closer than this many metres along the floor."""
+FURTHEST = 1e3
+"""Without a region, none is further than this many metres."""
+LEEWAY_SIGMAS = 2.0
+"""A side is ruled out only if its elevation misses the heights by this many deviations."""
+ELEVATION_LEEWAY = np.radians(5)
+"""It must also miss them by this angle."""
 SIDES = np.array([1, -1])
 
 

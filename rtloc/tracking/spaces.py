@@ -1,14 +1,23 @@
 """The two spaces in which sources are followed: that of places, and that of directions."""
 
 from dataclasses import dataclass
-from math import hypot, log
+from math import degrees, hypot, log
+
+import numpy as np
 
 from rtloc.arrays import TINY, Floats
+from rtloc.fixes.fix import Direction, Fix, Place
 from rtloc.tracking.kalman import State
 
-WALKING, SWAYING = 2.5, 0.001
-"""The density of the acceleration, in squared walking speeds. A walker can reach or turn that
-speed within a second, and someone who stands only sways."""
+WALKING = 2.5
+"""A walker's acceleration has this density, in squared walking speeds: it can turn in a second."""
+SWAYING = 0.001
+"""Someone who stands only sways, with this density."""
+
+EXACT_HEIGHT = 1e-12
+"""A known height gets this variance, so that the matrices stay regular."""
+UNKNOWN_ELEVATION = degrees(1)
+"""An elevation that the array cannot tell is tracked as level, give or take this."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,7 @@ class Space:
     near: float
     """A fix this close to a track is no other source, even if it is too far off to count."""
     axes: int
-    """So many leading coordinates tell sources apart. A height or an elevation follows them."""
+    """This many leading coordinates tell sources apart. A height or an elevation follows them."""
     period: float = 0.0
     """The first coordinate wraps around at this value, unless it is 0."""
 
@@ -75,3 +84,38 @@ class Space:
 
 PLANE = Space(speed=1.0, near=0.3, axes=2)
 CIRCLE = Space(speed=30.0, near=15.0, axes=1, period=360.0)
+
+
+def answers_of(fix: Fix) -> list[Answer]:
+    """Give a position's solutions in the PLANE, and a bearing's on the CIRCLE."""
+    if fix.has_range:
+        return [_place_answer(one.place) for one in fix.solutions if one.place and one.has_range]
+    return [_direction_answer(solution.direction) for solution in fix.solutions]
+
+
+def _place_answer(place: Place) -> Answer:
+    xyz = np.array([place.x, place.y, place.z or 0])
+    total = _with_height(place.cov, (place.z_std or 0) ** 2)
+    if place.noise_cov is None:
+        # A message does not say how much of its error is the same every time, so all of it may be.
+        return Answer(xyz, noise=total / 2, systematic=total, has_free_height=bool(place.z_std))
+    noise = _with_height(place.noise_cov, place.z_noise_variance)
+    return Answer(xyz, noise, systematic=total - noise, has_free_height=bool(place.z_std))
+
+
+def _with_height(cov: Floats, z_variance: float) -> Floats:
+    whole = np.zeros((3, 3))
+    whole[:2, :2] = cov
+    whole[2, 2] = z_variance + EXACT_HEIGHT
+    return whole
+
+
+def _direction_answer(direction: Direction) -> Answer:
+    is_known = direction.elevation is not None
+    elevation_std = (direction.elevation_std or 0) if is_known else UNKNOWN_ELEVATION
+    total, noise = direction.bearing_std**2, (direction.noise_std or 0) ** 2
+    return Answer(
+        place=np.array([direction.bearing, direction.elevation or 0]),
+        noise=np.diag([noise, elevation_std**2 / 2]),
+        systematic=np.diag([abs(total - noise), elevation_std**2 / 2]),
+    )

@@ -4,24 +4,28 @@ A steady source is found in the background for seconds on end, and hardly ever i
 voice can leak into the background too, but then it is in the foreground far more often.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
-from rtloc.messages.types import Fields
-from rtloc.tracking.combining import is_same_place
+from rtloc.fixes.combining import is_same_place
+from rtloc.fixes.fix import Fix
 
-STEADY_AFTER, FULL_CREDIT = 4.0, 8.0
-"""A source is steady once it has so many seconds of background to its credit, and until it has none
-left. It can have no more than the second."""
-LONGEST_GAP, FOREGROUND_DEBIT = 1.0, 0.2
-"""A background fix earns the seconds since the last, up to the first. One in the foreground costs
-the second."""
+STEADY_AFTER = 4.0
+"""A source is steady once it has this many seconds of credit, and until it has none left."""
+FULL_CREDIT = 8.0
+"""It can have no more than this many seconds of credit."""
+LONGEST_GAP = 1.0
+"""A background fix earns the seconds since the last one, up to this many."""
+FOREGROUND_DEBIT = 0.2
+"""A fix in the foreground costs this many seconds of credit."""
 NEW_FOR = 30.0
-"""A source is of interest several times a second until it has been steady for so many seconds."""
-PRESENT_FOR, REMEMBERED = 2.0, 60.0
-"""So many seconds without a fix mean that it is silent or drowned out, and that it is gone."""
+"""A source is of interest several times a second until it has been steady for this many seconds."""
+PRESENT_FOR = 2.0
+"""After this many seconds without a fix, a source is silent or drowned out."""
+REMEMBERED = 60.0
+"""After this many seconds without a fix, it is gone."""
 REPEATS_WITHIN = 0.2
-"""A background fix only repeats one that the foreground gave within so many seconds."""
+"""A background fix only repeats one that the foreground gave within this many seconds."""
 MOST_SOURCES = 16
 
 
@@ -29,7 +33,7 @@ MOST_SOURCES = 16
 class _Source:
     """Something that was found in the background. Its times are in seconds."""
 
-    fix: Fields
+    fix: Fix
     last_heard: float
     credit: float = 0.0
     steady_since: float = inf
@@ -40,9 +44,22 @@ class Steadiness:
 
     def __init__(self) -> None:
         self._sources: list[_Source] = []
-        self._foreground: list[tuple[float, Fields]] = []
+        self._foreground: list[tuple[float, Fix]] = []
 
-    def note_foreground(self, t: float, fix: Fields) -> None:
+    def judged(self, fix: Fix) -> Fix | None:
+        """Give the fix with its steadiness, or None if it tells nothing new."""
+        t = fix.t
+        if fix.is_background:
+            if self._is_repeat(t, fix):
+                return None
+            return replace(fix, is_steady=self._note_background(t, fix))
+        if fix.has_nothing_new and self._is_known(t, fix):
+            # This is a rest of what was taken out.
+            return None
+        self._note_foreground(t, fix)
+        return fix
+
+    def _note_foreground(self, t: float, fix: Fix) -> None:
         recent = [(at, old) for at, old in self._foreground if t - at < REPEATS_WITHIN]
         self._foreground = [*recent, (t, fix)]
         source = self._source_at(t, fix)
@@ -51,19 +68,19 @@ class Steadiness:
             if not source.credit:
                 source.steady_since = inf
 
-    def is_repeat(self, t: float, fix: Fields) -> bool:
+    def _is_repeat(self, t: float, fix: Fix) -> bool:
         """Tell whether a background fix is of a source that the foreground has just given."""
         return any(
             t - at < REPEATS_WITHIN and is_same_place(old, fix, seconds=REPEATS_WITHIN)
             for at, old in self._foreground
         )
 
-    def is_known(self, t: float, fix: Fields) -> bool:
+    def _is_known(self, t: float, fix: Fix) -> bool:
         """Tell whether a fix is at the place of a source that the background has lately given."""
         source = self._source_at(t, fix)
         return source is not None and t - source.last_heard < PRESENT_FOR
 
-    def note_background(self, t: float, fix: Fields) -> bool:
+    def _note_background(self, t: float, fix: Fix) -> bool:
         """Note a fix from the background, and tell whether its source is steady."""
         self._sources = [source for source in self._sources if t - source.last_heard < REMEMBERED]
         source = self._source_at(t, fix)
@@ -86,7 +103,7 @@ class Steadiness:
             for source in self._sources
         )
 
-    def _source_at(self, t: float, fix: Fields) -> _Source | None:
+    def _source_at(self, t: float, fix: Fix) -> _Source | None:
         for source in self._sources:
             # What has not been heard for a while is taken to have stayed where it was.
             silence = t - source.last_heard

@@ -6,24 +6,37 @@ from math import inf, sqrt
 
 from rtloc.arrays import Floats
 from rtloc.tracking.kalman import State, predict, update
-from rtloc.tracking.spaces import Answer, Space
+from rtloc.tracking.spaces import PLANE, Answer, Space
 
 MOST_TRACKS = 4
 """Steady sources may have as many again, and so never take the place of another."""
 MOST_TENTATIVE = 8
-CONFIRM_FIXES, CONFIRM_SPAN = 4, 0.2
-"""A track is born of this many fixes over at least this many seconds, so a clap is no track."""
+CONFIRM_FIXES = 4
+"""A track is born of this many fixes."""
+CONFIRM_SPAN = 0.2
+"""They must span this many seconds, so that a clap is no track."""
 TENTATIVE_FOR = 1.2
-COAST_AFTER, COAST_EVERY, END_AFTER = 0.35, 1.3, 3.0
-"""These four are seconds without a fix."""
+"""A tentative track is dropped after this many seconds without a fix."""
+COAST_AFTER = 0.35
+"""A track coasts after this many seconds without a fix."""
+COAST_EVERY = 1.3
+"""It says so again after this many seconds."""
+END_AFTER = 3.0
+"""It ends after this many seconds without a fix."""
 STEADY_PATIENCE = 4
-"""A steady source gets so many times as long. Its fixes are few, and stop while someone talks."""
-BRISK, SHUFFLE, FOUND_WITHIN = 1.5, 0.2, 2.0
-"""A moving and a still track are found again within these walking speeds and seconds."""
+"""A steady source gets this many times as long. Its fixes are few, and stop while someone talks."""
+BRISK = 1.5
+"""A moving track is found again within this many walking speeds."""
+SHUFFLE = 0.2
+"""A still one is found again within this many walking speeds."""
+FOUND_WITHIN = 2.0
+"""Either must be found within this many seconds."""
 GATE = 16.0
 """A squared Mahalanobis distance that loses one fix in 3,000."""
-MOVING_FROM, MOVING_FOR = 0.25, 0.5
-"""A track counts as still after so many seconds below this share of a walking speed."""
+MOVING_FROM = 0.25
+"""A track moves if it has this share of a walking speed."""
+MOVING_FOR = 0.5
+"""It counts as still after this many seconds below that."""
 STIRRED = 9.0
 """A still source has begun to move if its fix is at this squared Mahalanobis distance."""
 SHARED_NOISE = 0.5
@@ -33,7 +46,7 @@ NOISE_GROWTH = 2
 
 
 @dataclass(frozen=True)
-class Report:
+class TrackReport:
     """A track at one moment."""
 
     t: float
@@ -44,8 +57,10 @@ class Report:
     cov: Floats
     twin: Floats | None
     """The other answer, where the track's history cannot choose."""
+    has_range: bool
+    """Whether its place is (x, y, z), and not (bearing, elevation)."""
     has_free_height: bool
-    steady: bool
+    is_steady: bool
 
 
 @dataclass(eq=False)
@@ -100,7 +115,7 @@ class Tracker:
         self._ids = ids
         self._tracks: list[_Track] = []
 
-    def add(self, t: float, answers: list[Answer], *, steady: bool = False) -> list[Report]:
+    def add(self, t: float, answers: list[Answer], *, steady: bool = False) -> list[TrackReport]:
         """Take one fix, with all its admissible answers."""
         tracks = self._alike(steady)
         matches = [self._match(track, t, answers) for track in tracks]
@@ -127,7 +142,7 @@ class Tracker:
             self._begin(t, answers, steady)
         return []
 
-    def advance(self, t: float) -> list[Report]:
+    def advance(self, t: float) -> list[TrackReport]:
         """Report the coasting and the ends that fall due before `t`."""
         reports = []
         while self._tracks:
@@ -142,7 +157,7 @@ class Tracker:
                 reports += self._end(track, track.due)
         return reports
 
-    def end_all(self, t: float) -> list[Report]:
+    def end_all(self, t: float) -> list[TrackReport]:
         return [report for track in list(self._tracks) for report in self._end(track, t)]
 
     def _alike(self, steady: bool) -> list[_Track]:
@@ -192,7 +207,7 @@ class Tracker:
         tie_break = space.height_gap(answer.place, predicted.place) / space.near
         return mahalanobis + log_determinant + tie_break
 
-    def _update(self, t: float, match: _Match, answers: list[Answer]) -> list[Report]:
+    def _update(self, t: float, match: _Match, answers: list[Answer]) -> list[TrackReport]:
         track, answer = match.track, match.fitting[0]
         self._filter(t, match)
         self._note_errors(track, answer)
@@ -233,7 +248,7 @@ class Tracker:
         track.systematic = answer.systematic
         track.has_free_height = answer.has_free_height
 
-    def _confirm(self, track: _Track, t: float) -> list[Report]:
+    def _confirm(self, track: _Track, t: float) -> list[TrackReport]:
         """Give it the id of a track that could have got here, or a new one once it has earned that.
 
         If no id is free, the track that has been silent for longest ends.
@@ -264,13 +279,13 @@ class Tracker:
         distance = self._space.distance(new.filter.place, lost.filter.place)
         return distance < self._space.near + pace * silence
 
-    def _end(self, track: _Track, t: float) -> list[Report]:
+    def _end(self, track: _Track, t: float) -> list[TrackReport]:
         self._tracks.remove(track)
         return [self._report(track, t, "ended")] if track.is_confirmed else []
 
-    def _report(self, track: _Track, t: float, state: str) -> Report:
+    def _report(self, track: _Track, t: float, state: str) -> TrackReport:
         now = self._predicted(track, t, moving=True) if t > track.last_fix else track.filter
-        return Report(
+        return TrackReport(
             t=t,
             id=track.id,
             state=state,
@@ -278,6 +293,7 @@ class Tracker:
             velocity=now.velocity,
             cov=now.place_cov + track.systematic + SHARED_NOISE * track.noise,
             twin=track.twin,
+            has_range=self._space is PLANE,
             has_free_height=track.has_free_height,
-            steady=track.steady,
+            is_steady=track.steady,
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gcc_phat.bands import Bands
-from gcc_phat.correlation import Correlator
+from gcc_phat.correlation import Correlator, Pace
 from gcc_phat.floor import Floor
 from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Plan
@@ -21,8 +21,7 @@ def heard(sound, lags):
 
 def layers_of(audio, often=False):
     correlator = Correlator(PLAN, PairGraph(np.full((3, 3), 0.008), np.ones(3, bool)))
-    correlator.background.is_wanted_often = often
-    return correlator.push(audio.astype(np.float32))
+    return correlator.push(audio.astype(np.float32), Pace(watches_background=often))
 
 
 def height_at(curves, lags, second):

@@ -1,14 +1,17 @@
 """The beam, as a library."""
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
 import pytest
 
 import rtloc
+from rtloc.beam.aiming import Steering
 from rtloc.beam.beam import Beam
 from rtloc.config.files import config_of
 from rtloc.intake.block import Block
+from rtloc.messages.outbox import Posted
 from tests.rooms import SIX, SPOTS, TRIANGLE, Scene, clarity, free_field, voice
 
 RATE = 16000
@@ -63,12 +66,12 @@ def test_a_change_of_talker_does_not_click():
     """A low tone goes on throughout, and a step in it would show above 6 kHz."""
     rng, time = np.random.default_rng(0), np.arange(3 * RATE) / RATE
     hum = free_field(0.3 * np.sin(2 * np.pi * 200 * time), TRIANGLE, SPOTS[2], RATE)
-    beam = Beam(config_of(Scene().tables()), RATE)
+    config = config_of(Scene().tables())
+    beam = Beam(config, RATE)
     beam.hear(Block(hum, RATE, 0, 0))
     for t, (x, y) in zip(np.arange(0.5, 2.5, 0.4), rng.uniform(1, 4, (5, 2)), strict=True):
-        place = {"x": x, "y": y, "z": 1.25, "cov": [[1e-4, 0], [0, 1e-4]], "alternatives": []}
-        direction = {"bearing": 0.0, "bearing_std": 1.0, "confidence": 0.99}
-        beam.note([{"type": "position", "t": t, **place, **direction}])
+        fix = replace(Steering(config).fix_at((x, y)), t=t)
+        beam.note([Posted({}, fix)])
     sound = np.concatenate(list(beam.sound(inf)))[RATE // 4 : -RATE // 4]
     assert np.ptp(abs(sound).reshape(10, -1).max(axis=1)) > 0.05
     assert abs(np.diff(sound, 3)).max() < 0.003

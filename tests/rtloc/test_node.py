@@ -33,7 +33,7 @@ def test_every_message_survives_the_wire_and_is_in_order(seed):
     tables |= {"source": {"region": [[-3, -3], [4, 4]]}} if seed % 2 else {}
 
     messages = listen(odd_audio(rng, mics, rate), rate, tables, 5000)
-    assert [decode(encode(message)) for message in messages] == messages
+    assert [decode(encode(message)).fields for message in messages] == messages
     assert (np.diff([message["t"] for message in messages]) >= 0).all()
     for message in of_type(messages, "position", "track"):
         assert np.linalg.eigvalsh(message["cov"]).min() > 0

@@ -21,7 +21,7 @@ class Packet(NamedTuple):
     start: int
     """The first frame, counted from when the device was opened."""
     arrival: float
-    """On the monotonic clock."""
+    """It is on the monotonic clock."""
     overflow: bool
     data: bytes
 
@@ -46,7 +46,7 @@ class Device:
         self._read = reader_of(self._process.stdout.fileno())
 
     def wait(self, seconds: float) -> None:
-        """Until the worker has written something, or has ended."""
+        """Wait until the worker has written something, or has ended."""
         while not self.ended and (chunk := self._read(seconds)) is not None:
             self._unread += chunk
             self.ended, seconds = not chunk, 0
@@ -57,7 +57,7 @@ class Device:
             self.reply = {"fault": "crashed"}
 
     def take(self) -> list[Packet]:
-        """The packets that have come whole."""
+        """Give the packets that have come whole."""
         packets, unread = [], self._unread
         while len(unread) >= PACKET.size:
             start, arrival, overflow, size = PACKET.unpack_from(unread)

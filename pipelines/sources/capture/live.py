@@ -15,13 +15,21 @@ from rtloc.intake.block import Block
 
 log = logging.getLogger(__name__)
 
-OPENING_SECONDS, FROZEN_SECONDS = 8.0, 2.5
-"""Without an answer, or without audio, for this long, the device is given up and opened anew."""
-FIRST_RETRY, LAST_RETRY = 0.25, 4.0
+OPENING_SECONDS = 8.0
+"""A device that gives no answer for this many seconds is given up and opened anew."""
+FROZEN_SECONDS = 2.5
+"""So is one that gives no audio for this many seconds."""
+FIRST_RETRY = 0.25
+"""A missing device is first tried again after this many seconds."""
+LAST_RETRY = 4.0
+"""The wait grows with each try, up to this many seconds."""
 STALE_SECONDS = 0.75
-"""Older audio is dropped: an overloaded node stays in the present."""
-POLL_SECONDS, CAPTURING_POLL_SECONDS = 0.05, 0.3
-"""The second is longer than the worker gathers audio for, since each needless waking costs CPU."""
+"""Audio that is older than this many seconds is dropped, so that an overloaded node stays in the
+present."""
+POLL_SECONDS = 0.05
+"""While a device is being opened, its worker is waited for this many seconds at a time."""
+CAPTURING_POLL_SECONDS = 0.3
+"""While it captures, the wait outlasts its gathering of audio, since each waking costs CPU."""
 LOSS = (
     "the sound card overflows, or this computer is too busy. Close other programs, lower "
     "capture.sample_rate, or try another USB port"

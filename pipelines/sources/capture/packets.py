@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 SAMPLE_BYTES = 4
 WARN_EVERY = 60.0
-"""Seconds, while audio is being lost."""
+"""While audio is being lost, the warning is repeated after this many seconds."""
 
 
 @dataclass(frozen=True)

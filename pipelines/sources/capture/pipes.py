@@ -8,7 +8,7 @@ from queue import Empty, SimpleQueue
 from select import select
 
 CHUNK = 2**16
-"""Bytes: what a pipe holds."""
+"""A pipe holds this many bytes."""
 
 Reader = Callable[[float], bytes | None]
 """Waits up to that many seconds. It gives None if nothing came, and b"" at the end."""
@@ -20,7 +20,7 @@ def selecting(pipe: int) -> Reader:
 
 
 def threaded(pipe: int) -> Reader:
-    """For Windows, which cannot `select` a pipe. The thread keeps only a little ahead."""
+    """Read as Windows must, which cannot `select` a pipe. The thread keeps only a little ahead."""
     chunks, wanted, own = SimpleQueue[bytes](), threading.Semaphore(), os.dup(pipe)
 
     def pump() -> None:

@@ -21,27 +21,34 @@ from typing import Any
 import numpy as np
 
 PACKET = struct.Struct("<qd?I")
-"""First frame, monotonic time of arrival, overflow flag, and the bytes of float32 that follow."""
-HOP_SECONDS, HOPS = 0.002, 16
-"""The node works in steps of so many hops, and cannot use less audio."""
+"""A packet begins with its first frame, its time of arrival, the overflow flag and its bytes."""
+HOP_SECONDS = 0.002
+"""The node's hop lasts this many seconds."""
+HOPS = 16
+"""The node works in steps of this many hops, and cannot use less audio."""
 BLOCKS = 4
-"""Callbacks for each step. A sound server holds audio back for about as long as one of them."""
+"""Each step has this many callbacks. A sound server holds audio back for about one of them."""
 LONGEST_PACKET_STEPS = 4
 """Longer callbacks would save little more, and would blur the check of the card's clock."""
-SOUNDING_STEPS, QUIET_STEPS, QUIET_AFTER_STEPS = 3, 6, 60
-"""The node is woken after the first of these numbers of steps, which is its longest segment. Once
-no sound has begun for the third, it sleeps for the second."""
-SUDDEN, FADE = 3.0, 0.8
-"""A sound begins with a peak of so many times the recent ones, of which that share is left after
-each step. The node ends its segments by the same rule."""
+SOUNDING_STEPS = 3
+"""While something sounds, the node is woken after this many steps, which is its longest segment."""
+QUIET_STEPS = 6
+"""In quiet, it sleeps for this many steps."""
+QUIET_AFTER_STEPS = 60
+"""It is quiet once no sound has begun for this many steps."""
+SUDDEN = 3.0
+"""A sound begins with a peak of this many times the recent ones, as it does for the node."""
+FADE = 0.8
+"""This share of the recent peak is left after each step."""
 QUEUE_SECONDS = 1.0
-"""At least so much may wait. Older audio is dropped, and the count of frames shows the hole."""
+"""At least this many seconds may wait. Older audio is dropped, and the count of frames shows the
+hole."""
 USUAL_RATES = (8000, 16000, 22050, 32000, 44100, 48000, 88200, 96000, 176400, 192000)
 PREFERRED_RATE = 48000
 HOST_APIS = ("MME", "DirectSound", "WDM-KS", "WASAPI")
 """Windows lists a device under each. The last is preferred: the first two resample, and lag."""
 CARD_NUMBER = re.compile(r"(?<= \(hw:)\d+")
-"""In an ALSA name. It can change when the card is plugged in again."""
+"""This part of an ALSA name can change when the card is plugged in again."""
 
 
 def _say(**fields: object) -> None:
@@ -102,7 +109,7 @@ class OnsetAlarm:
         self._steps_since_onset = 0
 
     def __call__(self, samples: bytes, waiting: int) -> bool:
-        """Take a step of float32, the last of so many that wait, and tell whether they are due."""
+        """Take a step of float32, the last of several that wait, and tell whether they are due."""
         values = np.frombuffer(samples, np.float32)
         # Differences keep an offset or a rumble from hiding the onset.
         peak = float(abs(values[self._channels :] - values[: -self._channels]).max())

@@ -40,7 +40,7 @@ FORMATS = (
 """These are ffmpeg's names."""
 ALSA_NAMES = {"s243le": "s24le", "s243be": "s24be", "floatle": "f32le", "float64le": "f64le"}
 LONGEST_PACKET = 0.1
-"""In seconds. Input that comes faster than it was heard then never looks like a clock being set."""
+"""A packet has at most this many seconds, so that a backlog never looks like a clock being set."""
 LOSS = "the pipe brings fewer samples than capture.sample_rate says. Check the rate, the channels "
 LOSS += "and --raw against the program that writes them"
 

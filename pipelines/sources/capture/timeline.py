@@ -5,12 +5,12 @@ from typing import NamedTuple
 from pipelines.sources.capture.device import Packet
 
 LEAK = 1e-3
-"""Seconds a second by which the anchor may creep later: ten times a poor card's drift. Packets can
-be late but never early, so the anchor follows the earliest."""
+"""The anchor may creep later by this many seconds a second, ten times a poor card's drift. Packets
+can be late but never early, so the anchor follows the earliest."""
 LATE = 0.1
-"""Seconds. A packet this late means a stall, or a loss that no flag tells of."""
+"""A packet that is this many seconds late means a stall, or a loss that no flag tells of."""
 PATIENCE = 0.25
-"""Seconds in which a stalled device catches up, if it has lost nothing."""
+"""A stalled device catches up within this many seconds, if it has lost nothing."""
 
 
 class Placed(NamedTuple):
@@ -19,7 +19,7 @@ class Placed(NamedTuple):
     start: int
     """The first frame, with lost ones counted."""
     time: float
-    """Of that frame, on the monotonic clock."""
+    """The moment of that frame, on the monotonic clock."""
     data: bytes
 
 

@@ -20,7 +20,7 @@ class _Folder:
 
     files: list[File] = field(default_factory=list)
     unreadable: dict[Path, str] = field(default_factory=dict)
-    """Each with the reason."""
+    """Each has its reason."""
 
 
 def takes_below(root: Path, config: Config, skipped: Path | None) -> Iterator[tuple[Path, Takes]]:

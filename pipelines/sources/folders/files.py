@@ -9,11 +9,11 @@ from pipelines.sources.start_times import Start, have_one_clock, seconds_between
 from rtloc.errors import InputError
 
 SEAM = 1.5
-"""Seconds by which a part's start may miss the end of the one before, if it is given in seconds."""
+"""A start that is given in seconds may miss the end of the part before by this many."""
 EXACT_SEAM = 2
-"""The same in samples, if it is given to a sample."""
+"""One that is given to a sample may miss it by this many samples."""
 FEWEST_TO_BEGIN = 3
-"""A take of files that start apart begins once so many have."""
+"""A take of files that start apart begins once this many files have started."""
 
 
 @dataclass(frozen=True)
@@ -60,12 +60,12 @@ def names_of(files: Part | list[File]) -> str:
 
 
 def naturally(name: str) -> list[tuple[str, int]]:
-    """A key that sorts R2 before R10."""
+    """Make a key that sorts R2 before R10."""
     return [(text, int(digits or 0)) for text, digits in re.findall(r"(\D*)(\d*)", name.lower())]
 
 
 def pause_between(before: Part, after: Part) -> float | None:
-    """Seconds, by their start times; 0 for a seam. None if those do not tell."""
+    """Give the seconds by their start times, or 0 for a seam, or None if those do not tell."""
     first, second = before[0], after[0]
     if first.start is None or second.start is None or first.frames is None:
         return None

@@ -20,7 +20,7 @@ from pipelines.sources.start_times import seconds_between
 from rtloc.errors import InputError
 
 MIX = re.compile(r"[ _.-](?:tr)?(?:lr|mix|l_r)(?![a-z])", re.I)
-PART = re.compile(r"(.+?)[ _.-](?:part|pt)?(\d{1,4})", re.I)
+PART = re.compile(r"(?P<stem>.+?)[ _.-](?:part|pt)?(?P<number>\d{1,4})", re.I)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Take:
         return Place(seconds + offsets_of(part)[index] / file.rate, channels_of(part[:index]))
 
     def describe(self) -> str:
-        """How the files were understood; nothing for a single one."""
+        """Say how the files were understood, unless there is only one."""
         first, last = self.parts[0], self.parts[-1]
         if len(self.paths) == 1:
             return ""
@@ -76,7 +76,7 @@ class Takes:
 
 
 def take_of(paths: list[Path], needed: int) -> Take:
-    """For files that the user lists, in that order."""
+    """Make a take of the files that the user lists, in that order."""
     files = [File.of(path) for path in paths]
     if all(file.channels >= needed for file in files):
         return Take(paths[0].stem, _whole([(file,) for file in _in_order_of_time(files)]))
@@ -91,7 +91,7 @@ def take_of(paths: list[Path], needed: int) -> Take:
 def takes_in(
     files: list[File], unreadable: list[Path], needed: int, *, named_channels: bool
 ) -> Takes:
-    """For the files of one folder."""
+    """Find the takes among the files of one folder."""
     whole = [file for file in files if file.channels >= needed]
     narrow = [file for file in files if file.channels < needed]
     mixes = [file for file in narrow if MIX.search(file.path.stem)]
@@ -142,35 +142,59 @@ def _whole(parts: list[Part]) -> tuple[Part, ...]:
 
 
 def _joined(parts: dict[str, Part]) -> Iterator[tuple[Take, str]]:
-    """Numbered parts are one take only if their times or their lengths show it."""
+    """Join numbered parts if their times or their lengths show that they are one take."""
+    for stem, series in _series_of(parts).items():
+        run = [parts[member.key] for member in series]
+        seams, remark = _seams_of(run, series)
+        first = 0
+        for end, is_seam in enumerate([*seams, False], start=1):
+            if is_seam and _shape(run[end]) == _shape(run[first]):
+                continue
+            is_whole_series = end - first == len(run) > 1 and stem not in parts
+            name = stem if is_whole_series else series[first].key
+            yield Take(name, tuple(run[first:end])), remark if first == 0 else ""
+            first = end
+
+
+@dataclass(frozen=True)
+class _Numbered:
+    """A part's name, and the number that it ends in, if any."""
+
+    key: str
+    number: int | None
+
+
+def _series_of(parts: dict[str, Part]) -> dict[str, list[_Numbered]]:
+    """Group the parts by their names without the number, in order."""
     series = defaultdict(list)
     for key in sorted(parts, key=naturally):
-        numbered = PART.fullmatch(key)
-        series[numbered[1] if numbered else key].append(
-            (int(numbered[2]) if numbered else None, key)
-        )
-    for stem, members in series.items():
-        run = [parts[key] for _, key in members]
-        pauses = [pause_between(*pair) for pair in pairwise(run)]
-        seams, remark = [pause == 0 for pause in pauses], ""
-        if None in pauses:
-            numbers = [number for number, _ in members if number is not None]
-            *full, last = (part[0].frames or 0 for part in run)
-            counted = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-            seams = [counted and len(set(full)) == 1 and last < full[0]] * len(pauses)
-            if not seams[0]:
-                remark = (
-                    f"{run[0][0].name} to {run[-1][0].path.name} are numbered, but have no start "
-                    "times, nor the lengths of a split take, so each is a take; list them to join "
-                    "them"
-                )
-        first = 0
-        for end, seam in enumerate([*seams, False], 1):
-            if not seam or _shape(run[end]) != _shape(run[first]):
-                is_all = end - first == len(run) > 1 and stem not in parts
-                name = stem if is_all else members[first][1]
-                yield Take(name, tuple(run[first:end])), remark if first == 0 else ""
-                first = end
+        if found := PART.fullmatch(key):
+            series[found["stem"]].append(_Numbered(key, int(found["number"])))
+        else:
+            series[key].append(_Numbered(key, None))
+    return series
+
+
+def _seams_of(run: list[Part], series: list[_Numbered]) -> tuple[list[bool], str]:
+    """Tell for each part but the last whether the next follows on, with a remark if unsure."""
+    pauses = [pause_between(before, after) for before, after in pairwise(run)]
+    if None not in pauses:
+        return [pause == 0 for pause in pauses], ""
+    if _is_cut_by_size(run, series):
+        return [True] * len(pauses), ""
+    return [False] * len(pauses), (
+        f"{run[0][0].name} to {run[-1][0].path.name} are numbered, but have no start times, nor "
+        "the lengths of a split take, so each is a take; list them to join them"
+    )
+
+
+def _is_cut_by_size(run: list[Part], series: list[_Numbered]) -> bool:
+    """A recorder that cuts a take numbers the parts in turn, and fills all but the last."""
+    numbers = [member.number for member in series if member.number is not None]
+    is_counted = all(after == before + 1 for before, after in pairwise(numbers))
+    *full_lengths, last_length = (part[0].frames or 0 for part in run)
+    are_equally_full = len(set(full_lengths)) == 1
+    return is_counted and are_equally_full and last_length < full_lengths[0]
 
 
 def _shape(part: Part) -> list[tuple[int, int]]:

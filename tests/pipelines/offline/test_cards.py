@@ -69,11 +69,13 @@ def test_only_the_same_work_is_done_before_and_no_other_log_is_lost(replay):
     replay("--timezone", "UTC")
     assert "1 done before" in replay("--timezone", "UTC").err
     again = replay("--timezone", "UTC-5")
-    assert ("1 replayed" in again.err, "warning" in again.err) == (True, False)
+    assert "1 replayed" in again.err
+    assert "warning" not in again.err
 
     write(f"card/{name}.wav", heard((2, 1)))
     other = replay("--timezone", "UTC-5")
-    assert (other.places, "other audio" in other.err) == ({name: (2, 1)}, True)
+    assert (other.places) == {name: (2, 1)}
+    assert "other audio" in other.err
     assert round(of_type(read_log(Path(f"card/{name}.jsonl.bak")), "event")[0]["x"]) == 1
 
 
@@ -98,7 +100,8 @@ def test_every_recording_is_replayed_or_named(replay):
     assert result.places == {"höhe": (1, 1), "X_7": (2, 1), "X_7_part1": (1, 1)}
     for words in ("film.xyz is M4A", "zero.wav has a damaged header", "--timezone does nothing"):
         assert words in result.err
-    assert (result.status, "notes" in result.err) == (2, False)
+    assert (result.status) == 2
+    assert "notes" not in result.err
 
 
 @pytest.mark.parametrize(
@@ -115,7 +118,8 @@ def test_every_recording_is_replayed_or_named(replay):
 )
 def test_no_track_moves_into_another_place(tmp_path, files, takes, words):
     found, refusals = understood(tmp_path, files)
-    assert (found, words in refusals) == (takes, True)
+    assert (found) == takes
+    assert words in refusals
 
 
 def test_loggers_are_matched_by_their_starts_in_the_order_of_their_folders(tmp_path):
@@ -246,4 +250,6 @@ def test_a_cluster_without_workers_is_named_and_so_is_its_loss(spawn, tmp_path):
         command = spawn("replay", "card", "-c", "paper", "--scheduler", cluster.scheduler_address)
         assert "has no workers" in command.stderr.readline()
     said = command.stderr.read()
-    assert (command.wait(), "is gone" in said, "Traceback" in said) == (1, True, False), said
+    assert (command.wait()) == 1
+    assert "is gone" in said
+    assert "Traceback" not in said

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from pipelines.setup.spots import read_spots
+from pipelines.survey.spot_table import read_spots
 from rtloc.config.files import as_toml, changed, load_config
 from rtloc.config.models import solver_of
 from rtloc.config.presets import presets
@@ -155,3 +155,10 @@ def test_simulated_people_calibrate_an_array_with_or_without_their_heights(rtloc
 def test_a_spot_column_may_name_its_unit(tmp_path):
     (tmp_path / "spots.csv").write_text("start (s),end (s),x (m),y (m),z (m)\n1,2,0.5,1.5,1.65\n")
     assert [spot.z for spot in read_spots(tmp_path / "spots.csv")] == [1.65]
+
+
+def test_an_inverted_channel_is_named_and_gets_no_false_delay(rtloc, survey):
+    result = calibrate(rtloc, survey, survey.audio * [1, 1, -1])
+    assert "channel 2 has inverted polarity" in result.err
+    assert "left out" not in result.out
+    assert np.ptp(load_config("new.toml").delays) < 2e-5

@@ -35,7 +35,8 @@ def test_a_surveyed_array_keeps_its_settings_and_locates_a_talker_within_its_ell
     found = load_config("found.toml")
     assert (found.name, found.source.height) == ("hall", load_config("guess.toml").source.height)
     assert error_of(found, FOUR) < min(2.5 * found.array.position_std, 0.04)
-    assert ("moved by" in result.out, Path("found.png").exists()) == (True, True)
+    assert "moved by" in result.out
+    assert Path("found.png").exists()
 
     soundfile.write("talk.wav", Scene(FOUR.tolist()).talk(SPOTS[:3]).audio, 16000)
     fixes = of_type(rtloc("replay", "talk.wav", "-c", "found.toml").messages, "position")

@@ -25,7 +25,8 @@ def rows_of(path):
 def test_a_replay_writes_the_beam_of_the_library_and_may_be_run_again(rtloc, office):
     for _ in range(2):
         result = rtloc("replay", office.wav, "-c", office.config, "--beam", "b.wav")
-        assert (result.status, "warning" in result.err) == (0, False)
+        assert (result.status) == 0
+        assert "warning" not in result.err
     expected = library.beamform(*soundfile.read(office.wav), office.config)
     assert soundfile.read("b.wav")[0] == pytest.approx(expected, abs=1e-4)
     assert of_type(result.messages, "position")

@@ -121,7 +121,7 @@ def test_a_subscriber_skips_junk_and_survives_an_oversized_message(endpoint):
 def test_damaged_bytes_decode_to_a_message_or_a_value_error(index, damage):
     topic, payload = encode(note())
     try:
-        message = decode([topic, payload[:index] + damage + payload[index + len(damage) :]])
+        message = decode([topic, payload[:index] + damage + payload[index + len(damage) :]]).fields
     except ValueError:
         return
     assert isinstance(message["reason"], str)

@@ -29,8 +29,10 @@ def test_a_command_replaces_its_own_output_and_moves_any_other_aside(rtloc, comm
     out = Path(commands[name][-1])
     out.write_text(MINE)
     first, again = rtloc(*commands[name]), rtloc(*commands[name])
-    assert (first.status, f"kept as {out}.bak" in first.err) == (0, True)
-    assert (again.status, "kept" in again.err) == (0, False)
+    assert (first.status) == 0
+    assert f"kept as {out}.bak" in first.err
+    assert (again.status) == 0
+    assert "kept" not in again.err
     with out.open("a") as edited:
         edited.write("a note")
     rtloc(*commands[name])

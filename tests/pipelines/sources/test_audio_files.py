@@ -178,7 +178,8 @@ def test_a_folder_goes_past_a_bad_file_and_skips_what_is_done(rtloc, replay, off
         shutil.copy(office.wav, f"takes/{name}")
     Path("takes/bad.wav").write_text("no audio")
     first = replay("takes", "--out", "logs")
-    assert (first.status, "bad.wav" in first.err) == (2, True)
+    assert (first.status) == 2
+    assert "bad.wav" in first.err
     assert sorted(path.name for path in Path("logs").rglob("*.*")) == ["a.jsonl", "b.jsonl"]
     messages = read_log(Path("logs/day2/b.jsonl"))
     assert messages[-1].pop("made_from").keys() == {"audio", "settings"}
@@ -206,4 +207,5 @@ def test_a_stream_that_is_cut_off_says_so(office, length):
     data = data[:40] + (length or data[40:44]) + data[44:100_003]
     command = [*RTLOC, "replay", "-", "-c", office.config]
     done = subprocess.run(command, input=data, capture_output=True)
-    assert (done.returncode, b"cut off" in done.stderr) == (0, True)
+    assert (done.returncode) == 0
+    assert b"cut off" in done.stderr

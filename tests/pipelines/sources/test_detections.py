@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from pipelines.sources.detections import read_detections
 from rtloc.errors import InputError
-from rtloc.marks.marks import Mark, one_for_each_sound
+from rtloc.fixes.marks import Mark, one_for_each_sound
 from tests.conftest import write_config
 from tests.rooms import call, in_the_open
 
@@ -116,4 +116,16 @@ def test_a_folder_takes_one_table_with_files_or_a_table_for_each(rtloc):
     Path("tables/may/a.BirdNET.results.txt").write_text("0.5\t2\tbird\n")
     result, places = placed(rtloc, "card", "tables", "recording")
     assert places == {"may/a": (6, 17)}
-    assert (result.status, "june/a.wav: tables has no table" in result.err) == (2, True)
+    assert (result.status) == 2
+    assert "june/a.wav: tables has no table" in result.err
+
+
+@pytest.mark.parametrize("band", [[0, 4000], [0, RATE / 2], [500, RATE / 2]])
+def test_a_band_that_a_plain_replay_takes_works_with_detections(rtloc, band):
+    record(Path("a.wav"), ["dove"])
+    tables = {"array": {"mics": MICS}, "medium": {"speed": 343}, "detection": {"band": band}}
+    write_config(Path("c.toml"), tables)
+    Path("d.csv").write_text("start,end,label\n1,1.5,dove\n")
+    told = rtloc("replay", "a.wav", "-c", "c.toml", "--detections", "d.csv").messages
+    (event,) = [message for message in told if message["type"] == "event"]
+    assert (event["x"], event["y"]) == pytest.approx(BIRDS["dove"][1][:2], abs=0.2)

@@ -92,7 +92,8 @@ def test_a_card_gives_a_log_for_each_take(replay, audio, whole):
     result = replay("card", "--out", "logs", "--events", "all.csv")
     assert logs() == ["T1.TAKE/T1.jsonl", "flat/x.jsonl", "long/L.jsonl", "timed.jsonl"]
     assert all(places(read_log(Path("logs", name))) == whole for name in logs())
-    assert (result.status, "is a mix" in result.err) == (0, True)
+    assert (result.status) == 0
+    assert "is a mix" in result.err
     rows = csv.DictReader(Path("all.csv").read_text().splitlines())
     assert {f"{row['recording']}.jsonl" for row in rows} == set(logs())
 

@@ -17,7 +17,7 @@ from rtloc.fusion.fuser import Fuser
 from rtloc.fusion.queue import Queue
 from rtloc.messages.client import Subscriber
 from rtloc.messages.wire import decode, encode
-from tests.boards import CORNERS, EPOCH, Board, fuse
+from tests.boards import CORNERS, EPOCH, Board, fuse, notice_of
 from tests.conftest import free_port, read_log, until, write_config
 from tests.rooms import SIZE, Scene, mahalanobis, of_type
 from tests.rtloc.solvers.test_locate import BOARD
@@ -42,7 +42,7 @@ def test_bearings_cross_within_their_ellipse_anywhere(x, y, clock):
     nodes = boards()
     nodes[1].clock = clock
     told = fuse(*(board.run(1, (x, y)) for board in nodes))
-    assert [decode(encode(message)) for message in told] == told
+    assert [decode(encode(message)).fields for message in told] == told
     assert (np.diff([[m["t"], m["timestamp"]] for m in told], axis=0) >= 0).all()
     if min(np.hypot(x - a, y - b) for a, b in CORNERS.values()) > 0.4:
         fixes = of_type(told, "position")
@@ -134,7 +134,7 @@ def live(logs, lags):
     fuser.troubles = queue.troubles
     for now in EPOCH + np.arange(0, 9, 0.02):
         while arrivals and arrivals[0][0] < now:
-            queue.add(arrivals[0][2], arrivals.pop(0)[1], now)
+            queue.add(notice_of(arrivals[0][2]), arrivals.pop(0)[1], now)
         due, horizon = queue.take(now)
         for message, source in due:
             fuser.push(message, source)
@@ -236,7 +236,9 @@ def test_three_turned_boards_in_a_room_place_a_talker(rtloc):
         rtloc("replay", "a.wav", "-c", config, "--out", f"{name}.jsonl")
     fixes = of_type(rtloc("fuse", "a.jsonl", "b.jsonl", "c.jsonl").messages, "position")
     score = scene.score([fix | {"t": fix["timestamp"]} for fix in fixes])
-    assert (score["found"] > 0.8, score["median"] < 0.12, score["covered"] > 0.85) == (True,) * 3
+    assert score["found"] > 0.8
+    assert score["median"] < 0.12
+    assert score["covered"] > 0.85
 
 
 def test_positions_go_on_while_a_node_is_killed_and_restarted(with_card, spawn, rtloc, endpoint):
@@ -276,7 +278,8 @@ def test_positions_go_on_while_a_node_is_killed_and_restarted(with_card, spawn, 
     assert np.diff([fix["timestamp"] for fix in of_type(heard[began:], "position")]).max() < 1.5
     fuser.terminate()
     said = fuser.communicate(timeout=20)[1]
-    assert ("'c' has gone silent" in said, "'c' has restarted" in said) == (True, True)
+    assert "'c' has gone silent" in said
+    assert "'c' has restarted" in said
 
 
 def test_a_walker_is_followed_without_much_lag():

@@ -13,7 +13,7 @@ from rtloc.fusion.clocks import Clocks
 from rtloc.fusion.queue import Queue
 from rtloc.geometry.earth import Earth
 from rtloc.intake.block import Block
-from tests.boards import CORNERS, EPOCH, Board, fuse
+from tests.boards import CORNERS, EPOCH, Board, fuse, notice_of
 from tests.rooms import of_type
 
 SEATS = [(2.2, 2.2), (4.0, 2.6), (3.0, 1.9), (1.6, 3.4), (4.4, 3.6), (3.2, 3.0)]
@@ -42,10 +42,12 @@ def test_a_turned_board_is_named_and_corrected_for(caplog, name, degrees):
     boards = [Board(n, at, turned=degrees * (n == name)) for n, at in CORNERS.items()]
     told = fuse(*map(conversation, boards))
     (warning,) = caplog.messages
-    assert (repr(name) in warning, "array.rotation" in warning) == (True, True)
+    assert repr(name) in warning
+    assert "array.rotation" in warning
     assert (told[-1]["turned"][name] - degrees + 180) % 360 == pytest.approx(180, abs=1.5)
     late = [fix for fix in of_type(told, "position") if fix["t"] > 16]
-    assert (len(late) > 50, astray(late)) == (True, 0)
+    assert len(late) > 50
+    assert (astray(late)) == 0
 
 
 @pytest.mark.parametrize(
@@ -65,20 +67,23 @@ def test_a_log_whose_clock_is_off_is_named_and_gives_no_ghosts(caplog, tmp_path,
     told = [m for batch in fuse_logs("f", [tmp_path / "a", tmp_path / "b"]) for m in batch]
     assert f"'b' is {abs(seconds):.2f} s" in caplog.text
     fixes = of_type(told, "position")
-    assert (len(fixes) > 100, astray(fixes) < 0.02) == (True, True)
+    assert len(fixes) > 100
+    assert astray(fixes) < 0.02
 
 
 def test_live_the_doubted_clock_is_corrected_until_it_is_set_and_strangers_are_left(caplog):
     clocks, wrong = Clocks(), Board("a", CORNERS["a"], clock=1.5)
     right, stranger = Board("b", CORNERS["b"]), Board("c", CORNERS["c"])
     for message in conversation(wrong) + conversation(right) + conversation(stranger, seed=1):
-        clocks.correct(message)
+        clocks.correct(notice_of(message))
     clocks.judge(doubted=["a"])
     assert len(caplog.messages) == 1
     for board in (wrong, right, stranger):
-        assert clocks.correct(board.status(40))["timestamp"] == pytest.approx(EPOCH + 40, abs=0.01)
+        assert clocks.correct(notice_of(board.status(40))).timestamp == pytest.approx(
+            EPOCH + 40, abs=0.01
+        )
     wrong.clock = 0
-    assert clocks.correct(wrong.status(41))["timestamp"] == EPOCH + 41
+    assert clocks.correct(notice_of(wrong.status(41))).timestamp == EPOCH + 41
 
 
 @pytest.mark.parametrize(
@@ -90,7 +95,9 @@ def test_of_two_live_nodes_the_right_one_is_never_blamed(clock, latency, trouble
     for second in range(4):
         for board, stated in zip(boards, (None, latency), strict=True):
             queue.add(
-                board.status(second) | {"capture_latency": stated}, board.name, EPOCH + second
+                notice_of(board.status(second) | {"capture_latency": stated}),
+                board.name,
+                EPOCH + second,
             )
         queue.take(EPOCH + second)
     assert queue.troubles == troubles
@@ -101,7 +108,7 @@ def test_a_node_follows_a_clock_that_is_set_back(caplog):
     stamps = []
     for second, ahead in enumerate((90, 90, 0, 0)):
         block = Block(silence, 8000, 8000 * second, EPOCH + ahead + second)
-        stamps += [message["timestamp"] - EPOCH for message in node.process(block)]
+        stamps += [one.message["timestamp"] - EPOCH for one in node.process(block)]
     assert stamps == pytest.approx([91, 92, 3, 4], abs=0.15)
     assert "set back by 90" in caplog.text
 
@@ -147,3 +154,30 @@ def test_a_log_may_come_through_a_pipe(spawn):
     log = json_lines(Board("a", (1, 1)).run(1, (2, 3), kind="position")).decode()
     fuser = spawn("fuse", "/dev/stdin", stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     assert '"type":"position"' in fuser.communicate(log)[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "nonsense"),
+    [
+        ("position", {"cov": [[0, 0], [0, 0]]}),
+        ("position", {"cov": [[1, 2], [2, 1]]}),
+        ("position", {"cov": [[1, 0], [0]]}),
+        ("position", {"x": 1e300}),
+        ("position", {"confidence": 7}),
+        ("position", {"lat": 95.0, "lon": 0.0}),
+        ("bearing", {"origin": []}),
+        ("bearing", {"bearing_std": -1.0}),
+        ("status", {"mics": [[1.0]]}),
+        ("status", {"region": [[0, 0], [0, 0]]}),
+        ("status", {"speed": 0.0}),
+        ("status", {"lat_lon": [1.0]}),
+    ],
+)
+def test_a_message_that_makes_no_sense_costs_only_itself(caplog, kind, nonsense):
+    log = Board("a", (1, 1)).run(3, (2, 3), kind="position")
+    other = Board("b", (5, 1)).run(3, (2, 3))
+    of_type(log + other, kind)[1].update(nonsense)
+    told = fuse(log, other)
+    assert told[-1]["reasons"] == {"input": 1}
+    assert len(of_type(told, "position")) >= 23
+    assert f"a {kind} of node" in caplog.text

@@ -56,7 +56,8 @@ def test_a_correct_wide_array_gets_no_advice(run):
         sound[8000 * second :][:240] = clap(rng, 8000)
     audio = free_field(sound, mics, [150, 110], 8000) + rng.normal(0, 0.01, (len(sound), 4))
     result = run(audio, 8000, {"array": {"mics": mics.tolist()}})
-    assert (result.err, len(of_type(result.messages, "position")) >= 3) == ("", True)
+    assert (result.err) == ""
+    assert len(of_type(result.messages, "position")) >= 3
 
 
 def test_surplus_channels_are_pointed_out_until_the_right_ones_are_named(run, office):
@@ -69,7 +70,8 @@ def test_a_run_that_places_nothing_says_the_likeliest_cause(run, office):
     elsewhere = office.tables(source={"region": [[0, 0], [1, 1]]})
     assert "outside source.region" in run(office.audio, office.rate, elsewhere).err
     check = run(office.audio, office.rate, elsewhere, "check")
-    assert (check.status, "source.region" in check.out) == (1, True)
+    assert (check.status) == 1
+    assert "source.region" in check.out
     words = Scene()
     for turn, spot in enumerate(SPOTS):
         words.play(voice(words.rng, 0.4, words.rate), spot, 0.5 + 3 * turn)
@@ -81,7 +83,8 @@ def test_noise_alone_gets_no_advice_and_does_not_pass_the_check(run, office):
     noise = np.random.default_rng(0).normal(size=(48000 * 3, 3))
     assert run(noise, 48000, office.tables()).err == ""
     check = run(noise, 48000, office.tables(), "check")
-    assert (check.status, "no sound was placed" in check.out) == (1, True)
+    assert (check.status) == 1
+    assert "no sound was placed" in check.out
 
 
 def low_sound(rng, rate, seconds):

@@ -103,7 +103,8 @@ def test_another_unit_is_named_from_the_delays(rtloc, tmp_path, unit, metres, co
     soundfile.write("talk.wav", scene.audio, scene.rate)
     config = write_config(tmp_path / "c.toml", {"array": {"mics": (scene.xyz / metres).tolist()}})
     check = rtloc("check", "talk.wav", "-c", config)
-    assert (check.status, unit in check.out) == (1, True)
+    assert (check.status) == 1
+    assert unit in check.out
 
 
 def test_centimetres_are_named_from_the_delays_where_the_size_is_plausible(rtloc, tmp_path):

@@ -61,7 +61,8 @@ def test_a_leak_gets_a_fix_a_second_after_half_a_minute():
     early, late = (
         [m for m in of_type(messages, "position") if a < m["t"] < a + 10] for a in (10, 39)
     )
-    assert (len(early) > 40, 10 <= len(late) <= 13) == (True, True)
+    assert len(early) > 40
+    assert 10 <= len(late) <= 13
     assert all(fix["steady"] for fix in early + late)
     assert {m["state"] for m in of_type(messages, "track")[:-1] if m["steady"]} == {"active"}
 

@@ -67,5 +67,6 @@ def test_training_writes_weights_that_load(tmp_path):
 def test_too_few_rooms_are_a_one_line_error(tmp_path):
     done = train(0, tmp_path / "w.json")
     (line,) = done.stderr.splitlines()
-    assert (done.returncode, "--rooms" in line) == (2, True)
+    assert (done.returncode) == 2
+    assert "--rooms" in line
     assert not (tmp_path / "w.json").exists()

@@ -86,7 +86,8 @@ def test_noise_that_was_always_there_is_found():
     scene.play(scene.rng.normal(size=5 * scene.rate), SPOTS[0], 0)
     score = scene.score(positions(scene))
     # A quarter of a second may pass while it goes over into the background.
-    assert (score["found"] >= 0.95, score["wrong"]) == (True, 0)
+    assert score["found"] >= 0.95
+    assert (score["wrong"]) == 0
 
 
 @pytest.mark.parametrize("kind", ["silence", "own noise", "hum", "shared hiss", "switched on"])
@@ -134,7 +135,8 @@ def test_no_estimate_outlives_its_sound_and_the_track_ends():
     messages = scene.messages()
     assert max(fix["t"] for fix in of_type(messages, "position")) < 1.5 + 0.35
     last = of_type(messages, "track")[-1]
-    assert (last["state"], last["t"] < 6) == ("ended", True)
+    assert (last["state"]) == "ended"
+    assert last["t"] < 6
 
 
 def test_uneven_heights_are_as_accurate():

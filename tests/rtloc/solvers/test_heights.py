@@ -84,7 +84,8 @@ def test_a_level_array_has_a_mirror_image_until_the_range_picks_a_side():
     both, below = (locate(ranges, SQUARE, height=h) for h in ((-1, 3), (-1, 1)))
     assert both.ambiguous
     assert [both.z, both.alternative_z] == pytest.approx([2, 0], abs=0.01)
-    assert (below.ambiguous, below.z) == (False, pytest.approx(0, abs=0.01))
+    assert not below.ambiguous
+    assert (below.z) == pytest.approx(0, abs=0.01)
 
 
 def test_an_upright_array_has_a_mirror_image_until_the_region_picks_a_side():

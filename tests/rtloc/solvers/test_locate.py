@@ -104,7 +104,9 @@ def test_a_region_removes_a_twin_outside_and_keeps_one_inside():
 
 def test_twins_that_are_one_point_are_merged_and_not_trusted():
     found = locate(ranges_of(PAPER, [2.3, 0]), PAPER, 0.0005)
-    assert (found.outcome, found.ambiguous, found.trusted) == ("position", False, False)
+    assert (found.outcome) == "position"
+    assert not found.ambiguous
+    assert not found.trusted
 
 
 @pytest.mark.parametrize("source", [[3, 0, 0], [-0.3, 0.5, 0.6], [0.2, -0.2, 0.5]])

@@ -137,5 +137,5 @@ def test_steady_sources_take_no_talkers_track():
             fixes += [(2 * n + 0.05j, False) for n in range(4)]
         for place, steady in fixes:
             reports += tracker.add(t, [Answer(as_xy(place), NOISE, NONE)], steady=steady)
-    kinds = {(report.id, report.steady) for report in reports}
+    kinds = {(report.id, report.is_steady) for report in reports}
     assert kinds == {(number, number <= 4) for number in range(1, 9)}

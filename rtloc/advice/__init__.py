@@ -1,0 +1,1 @@
+"""What the audio says of the configuration."""
