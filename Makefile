@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint train test-oldest
+.PHONY: demo test lint guard train test-oldest
 
 demo: .venv/run-ready
 	$(BIN)/rtloc demo --dashboard $(ARGS)
@@ -15,6 +15,9 @@ lint: .venv/dev-ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+guard: .venv/dev-ready
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.guard $(ARGS)
 
 train: .venv/dev-ready
 	OPENBLAS_NUM_THREADS=1 MALLOC_TOP_PAD_=268435456 $(BIN)/python -m training $(ARGS)
