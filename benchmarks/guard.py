@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from itertools import product, repeat
 from pathlib import Path
 
-from benchmarks.homes import HOMES, ROOMS, Figures, judged_by_node
+from benchmarks.homes import HOMES, ROOMS, judged_by_node
 from rtloc.config.schema import DEFAULT_CONFIDENCE
+from rtloc.scoring import Figures
 from rtloc.search.model import WEIGHTS, load_model
 
 

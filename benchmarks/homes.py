@@ -1,14 +1,15 @@
-"""Simulated homes from pyroomacoustics, and the measures by which their answers are judged."""
+"""Simulated homes from pyroomacoustics, and what both pipelines make of them."""
 
 import logging
 from dataclasses import dataclass
-from math import floor, inf
 
 import numpy as np
-from scipy.stats import chi2
 
 from benchmarks.textbook import textbook
-from rtloc.arrays import turn_between
+from rtloc.fixes.fix import Direction, Fix, Place, Solution
+from rtloc.messages.reading import fix_of
+from rtloc.messages.wire import typed
+from rtloc.scoring import JudgedTake, TrueSound
 from tests.rooms import SIZE, SPEED, Scene, listen, of_type
 
 MOUTHS = (1.1, 1.75)
@@ -18,14 +19,6 @@ ROOMS = ((0.3, 25), (0.45, 20), (0.6, 15))
 """Each room has a reverberation time in seconds, and its sound's decibels over its noise."""
 SOURCES = 20
 TALK_SECONDS = 2.5
-WINDOW = 0.25
-"""Each stretch of sound of this many seconds is to get a right answer."""
-FAR_METRES = 0.25
-FAR_DEGREES = 15.0
-EARLY = 0.1
-"""A fix may be of a sound that begins this many seconds after it."""
-LATE = 0.5
-"""It may be of one that ended this many seconds before it."""
 FAN_PLACE = (0.9, 4.2, 1.2)
 FAN_DECIBELS = -10
 CLAP_OVERLOAD = 4
@@ -87,58 +80,6 @@ def _lasting_clap(rng, rate):
     return noise * (1 - np.exp(-time / 0.001)) * np.exp(-time / rng.uniform(0.005, 0.015))
 
 
-@dataclass(frozen=True)
-class Answer:
-    """One fix beside the truth."""
-
-    confidence: float
-    metres: float | None
-    """This is the plain error of its first answer. A bearing has none."""
-    is_covered: bool
-    """Its 95% region, or that of one of its alternatives, holds the truth."""
-    is_wrong: bool
-    """It is far off, and the truth is also outside all its 99.9% regions."""
-    window: tuple | None
-    """The sound and the stretch of it that this answer finds, if any."""
-
-
-@dataclass(frozen=True)
-class Judged:
-    """The answers in one room."""
-
-    answers: list[Answer]
-    windows: int
-
-
-@dataclass(frozen=True)
-class Figures:
-    """The measures of docs/accuracy.md. Shares are of 1, and the median is in metres."""
-
-    positions: int
-    median: float
-    far: float
-    found: float
-    covered: float
-    wrong: float
-    stated: float
-
-    @classmethod
-    def of(cls, rooms, least_confidence):
-        kept = [[a for a in room.answers if a.confidence >= least_confidence] for room in rooms]
-        answers = [answer for room in kept for answer in room]
-        metres = np.array([answer.metres for answer in answers if answer.metres is not None])
-        found = sum(len({answer.window for answer in room} - {None}) for room in kept)
-        return cls(
-            positions=len(metres),
-            median=np.median(metres),
-            far=np.mean(metres > FAR_METRES),
-            found=found / sum(room.windows for room in rooms),
-            covered=np.mean([answer.is_covered for answer in answers]),
-            wrong=np.mean([answer.is_wrong for answer in answers]),
-            stated=np.mean([1 - answer.confidence for answer in answers]),
-        )
-
-
 def judged_by_node(home, scene, surveyed, confidence, **node_options):
     logging.disable()
     tables = scene.tables(
@@ -147,70 +88,24 @@ def judged_by_node(home, scene, surveyed, confidence, **node_options):
         detection={"confidence": confidence},
     )
     messages = listen(home.audio(scene), scene.rate, tables, **node_options)
-    return _judged(of_type(messages, "position", "bearing"), scene)
+    fixes = [fix_of(typed(message)) for message in of_type(messages, "position", "bearing")]
+    return JudgedTake.of(fixes, _true_sounds(scene))
 
 
 def judged_by_textbook(home, scene, surveyed):
-    fixes = textbook(home.audio(scene), scene.rate, surveyed, SIZE[:2], np.mean(MOUTHS), SPEED)
-    return _judged(fixes, scene)
+    points = textbook(home.audio(scene), scene.rate, surveyed, SIZE[:2], np.mean(MOUTHS), SPEED)
+    return JudgedTake.of([_bare_fix(point) for point in points], _true_sounds(scene))
 
 
-def _judged(fixes, scene):
-    windows = sum(_window_count(sound) for sound in scene.sounds[:SOURCES])
-    return Judged([_answer(fix, scene) for fix in fixes], windows)
+def _bare_fix(point):
+    """The textbook states no error, so only the plain measures mean anything for it."""
+    place = Place(point["x"], point["y"], 1e-12 * np.eye(2))
+    return Fix(t=point["t"], solutions=(Solution(Direction(0, 0), place, has_range=True),))
 
 
-def _window_count(sound):
-    start, end, _ = sound
-    return max(round((end - start) / WINDOW), 1)
-
-
-def _answer(fix, scene):
-    """Judge a fix by whichever of the sources then sounding suits it best. The fan is one."""
-    sounding = {
-        number: place
+def _true_sounds(scene):
+    """What sounds after the SOURCES is the fan."""
+    return [
+        TrueSound(start, end, complex(*place), is_wanted=number < SOURCES)
         for number, (start, end, place) in enumerate(scene.sounds)
-        if start - EARLY < fix["t"] < end + LATE
-    }
-    middle = scene.xyz[:, :2].mean(axis=0)
-    misses = [
-        (*_miss(fix["type"], option, place, middle), number)
-        for number, place in sounding.items()
-        for option in (fix, *fix.get("alternatives", []))
     ]
-    misfit, is_far, number = min(misses, default=(inf, True, None))
-    freedom = 2 if fix["type"] == "position" else 1
-    is_wrong = is_far and misfit > chi2.ppf(0.999, freedom)
-
-    metres = None
-    if fix["type"] == "position":
-        gaps = [np.hypot(fix["x"] - x, fix["y"] - y) for x, y in sounding.values()]
-        metres = min(gaps, default=inf)
-    return Answer(
-        confidence=fix.get("confidence", 1),
-        metres=metres,
-        is_covered=misfit < chi2.ppf(0.95, freedom),
-        is_wrong=is_wrong,
-        window=None if is_wrong else _window(fix["t"], number, scene),
-    )
-
-
-def _miss(kind, option, place, middle):
-    """Give the χ² of the truth by an answer's own covariance, and whether it is far off."""
-    if kind == "bearing":
-        turn = turn_between(option["bearing"], np.angle(complex(*(place - middle)), deg=True))
-        return (turn / option["bearing_std"]) ** 2, abs(turn) > FAR_DEGREES
-    if option["x"] is None:
-        return inf, True
-    gap = np.array([option["x"], option["y"]]) - place
-    misfit = gap @ np.linalg.solve(option["cov"], gap) if "cov" in option else inf
-    return misfit, np.hypot(*gap) > FAR_METRES
-
-
-def _window(t, number, scene):
-    if number >= SOURCES:
-        # An answer at the fan is right, but finds no speech.
-        return None
-    sound = scene.sounds[number]
-    stretch = floor((t - sound[0]) / WINDOW)
-    return (number, stretch) if 0 <= stretch < _window_count(sound) else None

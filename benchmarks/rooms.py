@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 
 import rtloc
-from benchmarks.homes import HOMES, ROOMS, Figures, judged_by_node, judged_by_textbook
+from benchmarks.homes import HOMES, ROOMS, judged_by_node, judged_by_textbook
 from pipelines.pictures import new_figure
 from rtloc.config.schema import DEFAULT_CONFIDENCE
+from rtloc.scoring import Figures
 from tests.rooms import Scene, of_type
 
 IMAGES = Path(__file__).parents[1] / "docs/images"
@@ -38,17 +39,17 @@ def homes():
         rooms = [results[name, room][pipeline] for room in range(len(ROOMS))]
         return Figures.of(rooms, DEFAULT_CONFIDENCE)
 
-    print("| Microphones | Pipeline | Positions | Median error | Over 25 cm off |")
+    print("| Microphones | Pipeline | Fixes | Median error | Over 25 cm off |")
     for name, pipeline in product(HOMES, ("rtloc", "textbook")):
         got = figures(name, pipeline)
         errors = f"{100 * got.median:.1f} cm | {got.far:.1%}"
-        print(f"| {name} | {pipeline} | {got.positions} | {errors} |")
+        print(f"| {name} | {pipeline} | {got.fixes} | {errors} |")
     print("\n| Microphones | Found | Covered | Wrong | Stated |")
     for name in HOMES:
         got = figures(name, "rtloc")
         honesty = f"{got.covered:.0%} | {got.wrong:.1%} | {got.stated:.1%}"
         print(f"| {name} | {got.found:.0%} | {honesty} |")
-    draw_calibration([answer for both in results.values() for answer in both["rtloc"].answers])
+    draw_calibration([answer for both in results.values() for answer in both["rtloc"].fixes])
 
 
 def draw_calibration(answers):

@@ -12,6 +12,7 @@ import numpy as np
 from gcc_phat.floor import Floor
 from gcc_phat.noise_spectrum import NoiseSpectrum
 from gcc_phat.plan import Plan
+from gcc_phat.resemblance import Resemblance
 from gcc_phat.rows import Array
 from gcc_phat.spectra import Context, Spectra, Steps
 from gcc_phat.whitening import TINY_AMPLITUDE
@@ -28,6 +29,7 @@ class Background:
     def __init__(self, plan: Plan, pairs: int) -> None:
         self._rate = plan.rate
         self._floor = Floor()
+        self._resemblance = Resemblance()
         self._noise = NoiseSpectrum(plan, pairs)
         self._waiting: list[Spectra] = []
         """The segments of background that have not been passed on."""
@@ -44,10 +46,12 @@ class Background:
             steps = all_steps[first_step : first_step + length]
             first_step += length
             levels = steps.level.sum(axis=1)
-            is_background = self._floor.holds(levels)
-            cross[index] = self._noise.foreground_of(steps)
+            parted = self._noise.parted(steps)
+            is_known = self._resemblance.holds(parted.multiples, parted.sizes)
+            is_background = self._floor.holds(levels) or is_known
+            cross[index] = parted.foreground
             context.pulsing[index] = self._floor.pulsing
-            context.is_at_floor[index] = self._floor.is_at_floor
+            context.is_at_floor[index] = self._floor.is_at_floor or is_known
             context.background_share[index] = length * self._noise.level / levels.sum()
             if is_background:
                 self._noise.learn(steps)

@@ -1,6 +1,6 @@
 """Streaming GCC-PHAT: samples go in, and every pair's correlation curves come out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,12 @@ from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Plan
 from gcc_phat.rows import Array
 from gcc_phat.segments import Segmenter, Segments
-from gcc_phat.smoothing import KEPT, Curves, Smoother
+from gcc_phat.smoothing import KEPT, LONG, Curves, Smoother
 from gcc_phat.spectra import CrossSpectra, Spectra
 from gcc_phat.whitening import Whitener
+
+BACKGROUND_SLOWNESS = 3.0
+"""What always sounds has no onsets and stays where it is, so its curves fade this much slower."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Correlator:
         """The sample before which no further segment will lie."""
         self._background = Background(plan, len(graph.pairs))
         self._foreground_smoother = Smoother(plan, len(graph.pairs))
-        self._background_smoother = Smoother(plan, len(graph.pairs))
+        self._background_smoother = Smoother(plan, len(graph.pairs), BACKGROUND_SLOWNESS)
         self._smoothers = (self._foreground_smoother, self._background_smoother)
         self._inverted = np.zeros(graph.channels, bool)
         self.skip_to(0)
@@ -74,10 +77,19 @@ class Correlator:
         self.envelope: RecentEnvelope = self.envelope.extended(whitened.envelope)
         self.done += sum(segments.lengths) * self.plan.step
         foreground, background = self._background.split(spectra, steps, pace.watches_background)
-        return Layers(
-            foreground=self._foreground_smoother(foreground),
-            background=None if background is None else self._background_smoother(background),
-        )
+        return self._smoothed(foreground, background)
+
+    def _smoothed(self, foreground: Spectra, background: Spectra | None) -> Layers:
+        curves = self._foreground_smoother(foreground)
+        before = self._background_smoother.latest(LONG)[None]
+        if background is None:
+            return Layers(
+                replace(curves, behind=np.broadcast_to(before, curves.behind.shape)), None
+            )
+        background_curves = self._background_smoother(background)
+        in_turn = np.concatenate([before, background_curves.z[:, LONG]])
+        latest = np.searchsorted(background_curves.ends, curves.ends, side="right")
+        return Layers(replace(curves, behind=in_turn[latest]), background_curves)
 
     def skip_to(self, sample: int) -> None:
         """Let the next samples begin there. No frame spans the gap, and the curves fade over it."""

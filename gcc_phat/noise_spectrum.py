@@ -6,6 +6,8 @@ share in it. The level tells that share for a fan. For a drum, which is far loud
 mean, only the likeness of the cross-spectra does.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gcc_phat.bands import Bands
@@ -26,6 +28,19 @@ LEAST_GAIN = 0.1
 """Neither share turns a band down further, so that a sound below the background still adds up."""
 TINY = np.float32(1e-18)
 """It keeps digital silence from being divided by."""
+
+
+@dataclass(frozen=True)
+class Parted:
+    """Some steps, set against the background."""
+
+    foreground: Array
+    """The sum of what is left of them, (pairs, bins)."""
+    multiples: Array
+    """How many times each holds the noise cross-spectrum, as far as that is a source's,
+    (steps,)."""
+    sizes: Array
+    """The size of each, over that of a usual step of background, (steps,)."""
 
 
 class NoiseSpectrum:
@@ -59,22 +74,25 @@ class NoiseSpectrum:
             mean += (values.sum(axis=0) - len(steps) * mean) / self._steps
         self._measure()
 
-    def foreground_of(self, steps: Steps) -> Array:
-        """Add up what is left of the steps without the background, to (pairs, bins)."""
+    def parted(self, steps: Steps) -> Parted:
         bands = self._bands
         # All of these are (steps, bands).
         usual_share = bands.total(self._level) / bands.total(steps.level)
         share_by_level = np.minimum(usual_share, 1).astype(np.float32)
-        relative_size = self._sizes(steps) / (self._size + TINY) + TINY
+        sizes, fitted_multiple = self._sizes(steps), self._fitted_multiple(steps)
+        relative_size = sizes / (self._size + TINY) + TINY
         most_share = np.minimum(LOUDEST * share_by_level, 1)
         most_multiple = np.minimum(most_share * relative_size, LARGEST)
-        multiple = self._fitted_multiple(steps).clip(0, most_multiple)
+        multiple = fitted_multiple.clip(0, most_multiple)
         gain = self._gain(share_by_level) * self._gain(multiple / relative_size)
 
         heard = bands.scaled(steps.cross, gain).sum(axis=0)
         background = bands.scaled(self._cross, (gain * multiple).sum(axis=0))
-        foreground: Array = heard - background
-        return foreground
+        return Parted(
+            foreground=heard - background,
+            multiples=fitted_multiple @ (self._trust * self._energy) / (self._energy.sum() + TINY),
+            sizes=sizes.sum(axis=1) / (self._size.sum() + TINY),
+        )
 
     def rearrange(self, selection: Array) -> None:
         """Change the pairs. `selection` (new, old) has a 1 where two are the same."""

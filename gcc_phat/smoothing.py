@@ -12,6 +12,8 @@ KEPT = np.array([0, 0.88, 0.975], np.float32)
 """The share that each *smoothing* keeps over a step. The first holds the newest segment alone,
 and the others about 0.3 and 1.3 s: a word and a phrase."""
 FRESH, SHORT, LONG = SMOOTHINGS = range(len(KEPT))
+SUDDEN = 2.5e-3
+"""Steady noise does not reach this `onset`."""
 TINY_ENERGY = np.float32(1e-18)
 """It keeps the z-scores of digital silence at zero."""
 
@@ -46,6 +48,9 @@ class Curves(Rows):
     copies: Array
     """Whether the two channels are the same signal, (segments, pairs)."""
     context: Context
+    behind: Array
+    """The background's latest long smoothing, (segments, pairs, lags). Its own curves have
+    zeros."""
 
 
 def highest_peaks(z: Array) -> Array:
@@ -78,8 +83,10 @@ class _Sums(Rows):
 class Smoother:
     """Turns the spectra of successive segments into curves."""
 
-    def __init__(self, plan: Plan, pairs: int) -> None:
+    def __init__(self, plan: Plan, pairs: int, slowness: float = 1.0) -> None:
+        """Its curves fade more slowly than usual by the factor `slowness`."""
         self._plan = plan
+        self._kept = KEPT ** np.float32(1 / slowness)
         self._sums = _Sums(
             cross=np.zeros((pairs, len(KEPT), 2 * len(plan.bins)), np.float32),
             near=np.zeros((pairs, len(KEPT), 2 * plan.reach + 1), np.float32),
@@ -102,7 +109,7 @@ class Smoother:
         onset = np.empty((len(spectra), len(KEPT)))
         power = np.empty((len(spectra), len(KEPT)))
         for segment, steps in enumerate(spectra.steps.tolist()):
-            kept = KEPT**steps
+            kept = self._kept**steps
             self._add_pairs(kept, spectra.cross[segment], correlations[segment])
             self._add_levels(kept, steps, spectra.onset[segment], spectra.power[segment])
             scales = self._scales()
@@ -122,6 +129,7 @@ class Smoother:
             power=power,
             copies=are_copies(spectra.cross),
             context=spectra.context,
+            behind=np.broadcast_to(np.float32(0), (len(spectra), pairs, lags)),
         )
 
     def latest(self, smoothing: int) -> Array:
@@ -131,7 +139,7 @@ class Smoother:
 
     def skip(self, steps: float) -> None:
         """Fade the curves over a gap in the audio."""
-        self._sums.fade(KEPT ** np.float32(steps))
+        self._sums.fade(self._kept ** np.float32(steps))
 
     def rearrange(self, selection: Array) -> None:
         """Change the pairs. `selection` (new, old) has a 1 where two are the same."""

@@ -40,7 +40,7 @@ class Context(Rows):
     pulsing: Array
     """How far the background pulses like music, from 0 to 1."""
     is_at_floor: Array
-    """Whether the segment is no louder than a steady background alone."""
+    """Whether the segment holds no more than a steady background."""
     background_share: Array
     """The background's usual level over the segment's."""
     kept: Array

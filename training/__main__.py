@@ -1,30 +1,29 @@
-"""`make train`: renders and searches rooms, and then fits ranking, precision and confidence."""
+"""`make train`: searches rooms, fits a model to them, and sets it beside the shipped one."""
 
 import argparse
 import logging
+import os
 import sys
 import time
-import warnings
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
-import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-
-from rtloc.errors import RtlocError
-from rtloc.search.model import WEIGHTS, Model
-from training.examples import Ranked, confidence_examples, precision_examples, ranking_examples
-from training.fitting import save
+from rtloc.errors import InputError, RtlocError
+from rtloc.search.model import WEIGHTS, Model, load_model
+from training import comparison, stored_examples
+from training.library import Library
+from training.measured import read_cases
 from training.networks import fit_confidence, fit_precision, fit_ranking
-from training.searching import Searched, search
 from training.sounds import require_speech
+from training.store import Store, Ticket
+from training.weights import Pedigree, save
 
-REPORT_EVERY = 200
-ROOMS_AT_ONCE = 16
-ROOMS_TO_A_FIELD = 8
-"""A bang crosses a wide field so slowly that its pairs fall into two segments, as in no room."""
+REPORT_EVERY = 500
+"""The search says how far it is after this many scenes."""
+SCENES_AT_ONCE = 16
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 BEGAN = time.monotonic()
 
 
@@ -32,67 +31,76 @@ def say(news: str) -> None:
     print(f"{(time.monotonic() - BEGAN) / 60:4.1f} min: {news}", flush=True)
 
 
-def search_rooms(pool: Executor, seed: int, rooms: int, lived_in: float) -> list[Searched]:
-    scenes = []
-    seeds = [[seed, room] for room in range(rooms)]
-    for number, layers in enumerate(pool.map(partial(search, lived_in=lived_in), seeds), start=1):
-        scenes += layers
-        if number % REPORT_EVERY == 0:
-            say(f"searched {number} of {rooms} rooms")
-    return scenes
+def search_missing(pool: Executor, store: Store, tickets: list[Ticket]) -> None:
+    missing = [ticket for ticket in tickets if not store.has(ticket)]
+    say(f"{len(tickets) - len(missing)} of {len(tickets)} scenes are in {store.folder}")
+    for number, _ in enumerate(pool.map(store.make, missing), start=1):
+        if number % REPORT_EVERY == 0 or number == len(missing):
+            say(f"searched {number} of the other {len(missing)}")
 
 
-def search_fields(pool: Executor, seed: int, rooms: int) -> list[Searched]:
-    seeds = [[seed, rooms + field] for field in range(rooms // ROOMS_TO_A_FIELD)]
-    fields = pool.map(partial(search, lived_in=0, is_field=True), seeds)
-    scenes = [scene for layers in fields for scene in layers]
-    say(f"searched {len(seeds)} fields")
-    return scenes
-
-
-def fit_model(pool: Executor, scenes: list[Searched]) -> Model:
+def fit_model(pool: Executor, store: Store, tickets: list[Ticket], width: int) -> Model:
     """Fit each network on what the ones before it make of the scenes."""
-    each = partial(pool.map, chunksize=ROOMS_AT_ONCE)
-    rng = np.random.default_rng(0)
-    ranking = fit_ranking([ranking_examples(scene, rng) for scene in scenes])
+    each = partial(pool.map, chunksize=SCENES_AT_ONCE)
+    ranking = fit_ranking(list(each(partial(stored_examples.for_ranking, store), tickets)), width)
     say("fitted the ranking")
 
-    ranked = [room for room in each(partial(Ranked.of, ranking=ranking), scenes) if len(room.heard)]
-    # A shift that lasts is for `array.position_std` to admit to, and must not count twice.
-    unshifted = [room for room in ranked if not room.has_shifted_peaks]
-    precision = fit_precision(list(each(precision_examples, unshifted)))
+    for_precision = partial(stored_examples.for_precision, store, ranking)
+    precision = fit_precision(list(each(for_precision, tickets)))
     say("fitted the precision")
 
-    marked = each(partial(confidence_examples, precision=precision), ranked)
-    confidence = fit_confidence(list(marked))
+    for_confidence = partial(stored_examples.for_confidence, store, ranking, precision)
+    confidence = fit_confidence(list(each(for_confidence, tickets)), width)
     say("fitted the confidence")
     return Model(ranking, confidence, precision)
 
 
+def train(options: argparse.Namespace) -> None:
+    require_speech()
+    if options.out.resolve() == WEIGHTS.resolve():
+        raise InputError("--out names the shipped weights; give --ship to replace those")
+    if options.held_out < 1:
+        raise InputError("--held-out is below 1, so nothing could be scored; raise it")
+    cases = read_cases(options.measured) if options.measured else {}
+    library = Library.of(options.sounds)
+    store = Store.within(options.store, options.seed, library, options.lived_in)
+    fitted = Ticket.for_rooms("fit", options.rooms)
+    held_out = Ticket.for_rooms("held-out", options.held_out)
+    pedigree = Pedigree.of(store, fitted)
+
+    # The scenes have faults on purpose, and the node would warn of each.
+    with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=logging.disable) as pool:
+        search_missing(pool, store, held_out + fitted)
+        save(fit_model(pool, store, fitted, options.width), pedigree, options.out)
+        say(f"wrote {options.out}")
+        models = {"shipped": load_model(), "new": load_model(options.out)}
+        print(comparison.table(pool, models, store, held_out, cases))
+    if options.ship:
+        WEIGHTS.write_bytes(options.out.read_bytes())
+        say(f"replaced {WEIGHTS}")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description="Fit the search's model to simulated rooms.")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rooms", type=int, default=4000)
-    parser.add_argument(
-        "--lived-in", type=float, default=0.35, help="the share with a fan or music"
-    )
-    parser.add_argument("--out", type=Path, default=WEIGHTS)
-    options = parser.parse_args()
-    # Each call of `fit` is meant to be a single pass.
-    warnings.simplefilter("ignore", ConvergenceWarning)
+    add = parser.add_argument
+    add("--seed", type=int, default=0)
+    add("--rooms", type=int, default=12_000)
+    add("--held-out", type=int, default=900, help="further rooms, which are only scored")
+    add("--lived-in", type=float, default=0.42, help="the share with a fan or music")
+    add("--width", type=int, default=96, help="the units in a network's first layer")
+    add("--sounds", type=Path, help="a folder with voices, events, appliances and music")
+    add("--measured", type=Path, help="a folder of measured cases, which are only scored")
+    add("--store", type=Path, default=CACHE / "rtloc-training", help="where scenes are kept")
+    add("--out", type=Path, default=Path("build/weights.json"))
+    add("--ship", action="store_true", help="also replace the shipped weights")
     try:
-        require_speech()
-        with ProcessPoolExecutor(
-            mp_context=get_context("spawn"), initializer=logging.disable
-        ) as pool:
-            scenes = search_rooms(pool, options.seed, options.rooms, options.lived_in)
-            scenes += search_fields(pool, options.seed, options.rooms)
-            model = fit_model(pool, scenes)
-    except RtlocError as error:
+        train(parser.parse_args())
+    except (RtlocError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    save(model, options.out)
-    say(f"wrote {options.out}")
+    except KeyboardInterrupt:
+        print("interrupted; the same command goes on from here", file=sys.stderr)
+        return 1
     return 0
 
 

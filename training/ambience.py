@@ -4,17 +4,12 @@ Each function gives one wave for each loudspeaker or machine, (sources, samples)
 ranges in seconds and hertz, and shares of cases, chosen to vary the sounds widely.
 """
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 from scipy.signal import butter, oaconvolve, sawtooth, sosfilt
 
 from rtloc.arrays import Floats
 from training import sounds
 from training.chance import Random, decibels, happens, log_uniform, one_of
-
-Ambience: TypeAlias = Callable[[Random, int, float], Floats]
 
 MINOR_SCALE = np.array([0, 2, 3, 5, 7, 8, 10])
 """In semitones."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from rtloc.arrays import Floats
-from training import sounds
+from training import equipment, sounds
 from training.chance import Random, decibels, happens, log_uniform, one_of, unit_vectors
 from training.sites import Site
 
@@ -15,10 +15,10 @@ RUMBLE_DIRECTIONS = 24
 HUM_HARMONICS = 11
 
 
-def recorded(rng: Random, clean: Floats, site: Site, rate: int) -> Floats:
-    """Add all that to the sources' sound, (mics, samples)."""
+def recorded(rng: Random, clean: Floats, site: Site, rate: int, overload_share: float) -> Floats:
+    """Add all that to the sources' sound, (mics, samples). A share of the scenes clip."""
     level = float(clean.std()) or 1.0
-    audio = clean + _noise_floor(rng, clean, level, site, rate)
+    audio: Floats = clean + _noise_floor(rng, clean, level, site, rate)
     if happens(rng, 0.1):
         # One channel gives only noise, from the start or from some moment on.
         first = max(rng.integers(-audio.shape[1], audio.shape[1]), 0)
@@ -26,8 +26,14 @@ def recorded(rng: Random, clean: Floats, site: Site, rate: int) -> Floats:
     if happens(rng, 0.3):
         audio = np.array([sounds.coloured(rng, channel, rate, decibels=2) for channel in audio])
     gains = 10 ** (rng.normal(0, 2, (len(audio), 1)) / 20)
-    unequal: Floats = audio * gains
-    return unequal
+    audio = audio * gains
+    if happens(rng, 0.07):
+        audio = equipment.levelled(rng, audio, rate)
+    if happens(rng, 0.03):
+        audio = equipment.gated(rng, audio, rate)
+    if happens(rng, overload_share):
+        audio = equipment.clipped(rng, audio)
+    return audio
 
 
 def _noise_floor(rng: Random, clean: Floats, level: float, site: Site, rate: int) -> Floats:

@@ -1,19 +1,22 @@
 """Fits scikit-learn's perceptrons, and turns them into the node's plain matrices."""
 
-import json
+import warnings
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import block_diag
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from gcc_phat.rows import Rows
 from rtloc.arrays import Floats
 from rtloc.search.features import Features
-from rtloc.search.model import Layer, Model, Network
+from rtloc.search.model import Layer, Network
 
-LARGEST_BATCH = 512
+# Each call of `fit` is meant to be a single pass.
+warnings.simplefilter("ignore", ConvergenceWarning)
+
+LARGEST_BATCH = 1024
 """A batch has no more examples than this."""
 FEWEST_BATCHES = 50
 """A small trial gets this many smaller batches, or its weights would stay nearly random."""
@@ -58,8 +61,8 @@ class _Scaling:
 
     @classmethod
     def of(cls, values: Floats) -> "_Scaling":
-        std = values[::SCALE_SAMPLE].std(axis=0, dtype=float)
-        return cls(values.mean(axis=0, dtype=float), std + LEAST_STD)
+        sample = values[::SCALE_SAMPLE].astype(float)
+        return cls(sample.mean(axis=0), sample.std(axis=0) + LEAST_STD)
 
     def __call__(self, values: Floats) -> Floats:
         scaled: Floats = values - self.mean.astype(np.float32)
@@ -151,22 +154,3 @@ def rescaled(network: Network, offset: float, scale: float = 1.0) -> Network:
     *hidden, last = network.layers
     last = Layer(scale * last.weights, scale * last.bias + offset)
     return Network(network.features, [*hidden, _rounded(last)])
-
-
-def save(model: Model, path: Path) -> None:
-    """Write the model as JSON, with a line for each feature and for each row of weights."""
-    parts = []
-    for name, network in vars(model).items():
-        features = json.dumps(network.features, indent=0)
-        layers = ",\n".join(map(_layer_text, network.layers))
-        parts.append(f'"{name}": {{"features": {features},\n"layers": [\n{layers}]}}')
-    path.write_text("{" + ",\n".join(parts) + "}\n", "utf-8")
-
-
-def _layer_text(layer: Layer) -> str:
-    rows = ",\n".join(map(_row_text, layer.weights))
-    return f'{{"weights": [\n{rows}],\n"bias": {_row_text(layer.bias)}}}'
-
-
-def _row_text(row: Floats) -> str:
-    return "[" + ",".join(f"{value:zg}" for value in row.astype(float).round(DECIMALS)) + "]"

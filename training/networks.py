@@ -1,16 +1,22 @@
 """Fits each of the three networks to rooms of examples, and sets its scale on unseen rooms."""
 
+from typing import TypeAlias
+
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from rtloc.arrays import Floats
 from rtloc.errors import InputError
+from rtloc.scoring import CHI2_95
 from rtloc.search.model import Network
 from training.fitting import Examples, Shape, averaged, fit_errors, fit_odds, rescaled
 
-RANKING = Shape(hidden=(64, 32), decay=0.05)
+Rooms: TypeAlias = list[Examples | None]
+"""The examples of each room, where it has any."""
+
+RANKING_DECAY = 0.03
+CONFIDENCE_DECAY = 0.1
 PRECISION = Shape(hidden=(48, 24), decay=0.2)
-CONFIDENCE = Shape(hidden=(64, 32), decay=0.15)
 MEMBERS = 4
 """The confidence is the mean of this many networks, each of which misses some of the rooms. One
 alone learns the quirks of single rooms, and is too sure in others."""
@@ -18,26 +24,24 @@ FOLDS = 6
 """One room in this many is held out of a fit."""
 COVERED = 0.95
 """This share of a position's errors is to be within its ellipse."""
-CHI2_95 = 5.991
-"""The ellipse ends at this χ², for two degrees of freedom."""
 
 
-def fit_ranking(rooms: list[Examples]) -> Network:
+def fit_ranking(rooms: Rooms, width: int) -> Network:
     """It leaves out a fold too, so that the later fits also see how it ranks unseen rooms."""
     seen, _ = _split(_usable(rooms, "ranking"), fold=0)
-    return fit_odds(Examples.joined(seen), RANKING)
+    return fit_odds(Examples.joined(seen), _tapering(width, RANKING_DECAY))
 
 
-def fit_precision(rooms: list[Examples]) -> Network:
+def fit_precision(all_rooms: Rooms) -> Network:
     """A few rooms have most of the large errors, so each fold is held out in turn."""
-    rooms = _usable(rooms, "precision")
+    rooms = _usable(all_rooms, "precision")
     excesses = []
     for fold in range(min(FOLDS, len(rooms))):
         seen, unseen = map(Examples.joined, _split(rooms, fold))
         excesses.append(_excess(_fit_levelled(seen), unseen))
     unseen_excess = np.quantile(np.concatenate(excesses), COVERED)
     # A Gaussian's errors reach this far beyond their RMS, as a logarithm, at that quantile.
-    expected_excess = np.log(np.sqrt(CHI2_95 / 2))
+    expected_excess = np.log(np.sqrt(CHI2_95[2] / 2))
     return rescaled(_fit_levelled(Examples.joined(rooms)), unseen_excess - expected_excess)
 
 
@@ -55,11 +59,12 @@ def _excess(network: Network, examples: Examples) -> Floats:
     return excess
 
 
-def fit_confidence(rooms: list[Examples]) -> Network:
+def fit_confidence(rooms: Rooms, width: int) -> Network:
     """It ends with Platt's scaling, on the answers that are likely enough to be published."""
     seen, held_out = _split(_usable(rooms, "confidence"), fold=0)
     shares = [_split(seen, fold)[0] or seen for fold in range(MEMBERS)]
-    network = averaged([fit_odds(Examples.joined(share), CONFIDENCE) for share in shares])
+    shape = _tapering(width, CONFIDENCE_DECAY)
+    network = averaged([fit_odds(Examples.joined(share), shape) for share in shares])
     unseen = Examples.joined(held_out)
     logits = network(unseen.features)[:, 0]
     is_likely = logits > 0
@@ -70,8 +75,12 @@ def fit_confidence(rooms: list[Examples]) -> Network:
     return rescaled(network, offset=line.intercept_.item(), scale=line.coef_.item())
 
 
-def _usable(rooms: list[Examples], network: str) -> list[Examples]:
-    usable = [room for room in rooms if len(room)]
+def _tapering(width: int, decay: float) -> Shape:
+    return Shape(hidden=(width, width // 2), decay=decay)
+
+
+def _usable(rooms: Rooms, network: str) -> list[Examples]:
+    usable = [room for room in rooms if room]
     if len(usable) < 2:
         raise InputError(
             f"only {len(usable)} of the rooms gave examples for the {network} network, which needs "

@@ -4,6 +4,8 @@ Every path has one gain for the bass and one for the treble, on which mouths, mi
 obstacles have their effect.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -23,10 +25,23 @@ TAIL_DECAYS = 9
 """The tail ends when its energy has fallen by e to this power, which is 39 dB."""
 LONGEST_TAIL = 240.0
 """It also ends after this many metres."""
+BODY_ORDER = 2
+"""The paths with up to this many reflections get the echoes of their source's body."""
 SOURCE_RADIUS = 0.05
 """A source has this radius in metres, which keeps the gain finite when it is very close."""
 FURNITURE_RADIUS = 0.3
 """A piece of furniture has this radius in metres."""
+
+
+@dataclass(frozen=True)
+class Body:
+    """The cabinet, torso or hands around a source, which give each direction its own wave."""
+
+    edges: Floats
+    """From the source to the points that scatter its treble, (n, 3)."""
+    gains: Floats
+    bass_rear: float
+    """The source's bass gain to the rear."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +55,7 @@ class Emitter:
     """Its treble gain to the rear."""
     pace: float
     """In metres a second."""
+    body: Body | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +104,9 @@ class Propagation:
         early = Paths(length, bass, treble=bass * cardioid(facing, emitter.rear))
 
         others = []
+        if body := emitter.body:
+            early = replace(early, bass=bass * cardioid(facing, body.bass_rear))
+            others += _off_body(early, images, ways, body)
         if self.furnishing:
             early = _in_furnished_room(early, images, ways, facing, emitter, self.furnishing)
             others.append(_off_mounts(early, ways, self.furnishing))
@@ -179,6 +198,17 @@ def _in_furnished_room(
     behind = ((1 - facing) / 2) ** 2
     detour = furnishing.detour * (1 - emitter.rear) * behind
     return Paths(bare.length + detour, bare.bass, treble)
+
+
+def _off_body(early: Paths, images: _Images, ways: Floats, body: Body) -> list[Paths]:
+    """Give the first few paths an echo from each edge. The later ones are diffuse anyway."""
+    is_early = images.order <= BODY_ORDER
+    early, axes, ways = early[is_early], images.axes[is_early], ways[is_early]
+    echoes = []
+    for edge, gain in zip(body.edges, body.gains, strict=True):
+        detour = norm(ways - (axes * edge)[:, None], axis=2) + norm(edge) - norm(ways, axis=2)
+        echoes.append(Paths(early.length + detour, np.zeros_like(detour), gain * early.treble))
+    return echoes
 
 
 def _off_mounts(early: Paths, ways: Floats, furnishing: Furnishing) -> Paths:

@@ -20,8 +20,8 @@ from rtloc.search.findings import Working
 from rtloc.search.hypotheses import is_eligible
 from rtloc.search.layout import Layout
 from rtloc.search.proposals import Proposals
-from training.scenes import render
-from training.truth import Truth
+from training.scenes import Scene
+from training.truth import Truth, loud_windows
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,19 @@ class Searched:
     has_shifted_peaks: bool
 
 
-def search(seed: list[int], lived_in: float, *, is_field: bool = False) -> list[Searched]:
-    """Render one scene, and search its foreground and its background, where those are audible."""
-    scene = render(seed, lived_in, is_field=is_field)
+@dataclass(frozen=True)
+class SearchedScene:
+    """All that is kept of a scene."""
+
+    array_kind: str
+    sound_kind: str
+    windows: int
+    """The quarter-seconds of sound that are to be found."""
+    layers: list[Searched]
+
+
+def search(scene: Scene) -> SearchedScene:
+    """Search its foreground and its background, where those are audible."""
     # A stretch ends when the node leaves a channel out or takes it back, and begins a new search.
     stretches: dict[tuple[Layout, bool], list[Segments]] = {}
 
@@ -68,7 +78,8 @@ def search(seed: list[int], lived_in: float, *, is_field: bool = False) -> list[
         segments = Segments.joined(parts)
         truth = Truth.at(scene, layout, segments.times)
         searched.append(Searched(layout, segments, truth, scene.has_shifted_peaks))
-    return searched
+    windows = sum(len(loud_windows(source, scene)) for source in scene.sources)
+    return SearchedScene(scene.site.kind, scene.sound_kind, windows, searched)
 
 
 def _segments(working: Working, layout: Layout) -> Segments:

@@ -15,7 +15,7 @@ from numpy.linalg import norm
 from rtloc.arrays import Floats
 from training.chance import Random, happens, log_uniform, one_of, pick, unit_vectors
 from training.layouts import LAYOUTS
-from training.paths import Emitter
+from training.paths import Body, Emitter
 from training.surroundings import BOARD_SIZE
 
 SWAY = 0.03
@@ -28,6 +28,7 @@ FROM_MICS = 0.3
 """They keep this many metres from the microphones."""
 SURVEY_ERRORS = {0: 0.2, 0.002: 0.1, 0.005: 0.33, 0.01: 0.13, 0.02: 0.12, 0.04: 0.12}
 """For an array of a metre or more, in a room."""
+BODY_EDGES = 3
 FIELD_DIAGONALS = (50, 900)
 """In metres. The node takes no array that is much wider."""
 
@@ -36,6 +37,8 @@ FIELD_DIAGONALS = (50, 900)
 class Site:
     """The truth about a place."""
 
+    kind: str
+    """The name of its layout of microphones."""
     size: Floats
     rt60: float
     """It is 0 in the open air."""
@@ -47,10 +50,10 @@ class Site:
     """The deviation of the coordinates that its owner measures."""
 
     @classmethod
-    def draw(cls, rng: Random, *, is_field: bool) -> Site:
+    def draw(cls, rng: Random, hall_share: float, *, is_field: bool) -> Site:
         """Draw a room, or now and then the open air. A *field* is always open and wide."""
         size = rng.uniform([3.8, 3.5, 2.4], [8.5, 7, 3.5])
-        if happens(rng, 0.08):
+        if happens(rng, hall_share):
             size *= rng.uniform(1.3, 2.2)
         layout = pick(rng, LAYOUTS)
         mics = np.clip(layout(rng, size), 0.004, size - 0.004)
@@ -68,7 +71,8 @@ class Site:
             scale = log_uniform(rng, *scales)
             size, mics, heights = size * scale, mics * scale, heights * scale
         speed = rng.uniform(338, 349)
-        return cls(size, rt60, mics, heights, speed, _survey_error(rng, size, mics))
+        kind = "field" if is_field else layout.__name__
+        return cls(kind, size, rt60, mics, heights, speed, _survey_error(rng, size, mics))
 
     @property
     def floor(self) -> tuple[Floats, Floats]:
@@ -99,7 +103,8 @@ class Site:
 
         ahead = unit_vectors(rng, 1)[0] * [1, 1, 0.3]
         rear = 1 if happens(rng, 0.3) else rng.uniform(0.05, 0.5)
-        return Emitter(place_at, ahead / norm(ahead), rear, pace)
+        body = _body(rng) if not pace and happens(rng, 0.3) else None
+        return Emitter(place_at, ahead / norm(ahead), rear, pace, body)
 
     def fixtures(self, rng: Random, count: int) -> list[Emitter]:
         """Draw machines or loudspeakers. They stand anywhere, or in a row along a wall."""
@@ -160,6 +165,14 @@ class Site:
                 before, after, _ = 0.85 * rng.dirichlet([1, 1, 1.5], 2).T
             table["region"] = (self.size[:2] * [before, 1 - after]).tolist()
         return table
+
+
+def _body(rng: Random) -> Body:
+    return Body(
+        edges=unit_vectors(rng, BODY_EDGES) * rng.uniform(0.04, 0.25, (BODY_EDGES, 1)),
+        gains=rng.normal(0, rng.uniform(0.1, 0.4), BODY_EDGES),
+        bass_rear=rng.uniform(0.25, 1),
+    )
 
 
 def _standing_at(place: Floats, time: Floats) -> Floats:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
-from scipy.signal import chirp, resample_poly
+from scipy.signal import chirp, iirpeak, lfilter, resample_poly
 
 from rtloc.arrays import Floats
 from rtloc.errors import RtlocError
@@ -52,6 +52,21 @@ def speech(rng: Random, rate: int, seconds: float) -> Floats:
     wave = resample_poly(wave, 20 * rate, twentieths * SPEECH_RATE)
     wave = np.resize(wave, _length(seconds, rate))
     return faded(coloured(rng, wave, rate, decibels=4), 0.01 * rate)
+
+
+def clap(rng: Random, rate: int, _seconds: float) -> Floats:
+    """Make a wave for each of two hands, (2, samples). They share the ring of the air between."""
+    decay, attack = log_uniform(rng, 0.002, 0.015), log_uniform(rng, 0.0001, 0.0015)
+    time = np.arange(_length(10 * decay, rate)) / rate
+    envelope = (1 - np.exp(-time / attack)) * np.exp(-time / decay)
+    cavity, *palms = rng.normal(size=(3, len(time))) * envelope
+    hertz = min(rng.uniform(500, 2500), rate / 4)
+    cavity = lfilter(*iirpeak(hertz, rng.uniform(1, 5), rate), cavity) * log_uniform(rng, 1, 6)
+    shared_slap = rng.normal(size=len(time)) * envelope
+    own_share = rng.uniform(0.1, 0.9)
+    hands = cavity + (1 - own_share) * shared_slap + own_share * np.array(palms)
+    unit: Floats = hands / hands.sum(axis=0).std()
+    return unit
 
 
 def noise(rng: Random, rate: int, seconds: float) -> Floats:

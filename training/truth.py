@@ -9,8 +9,9 @@ from numpy.linalg import norm
 
 from gcc_phat.rows import Rows
 from rtloc.arrays import Floats, Indices, Mask
+from rtloc.scoring import WINDOW
 from rtloc.search.layout import Layout
-from training.scenes import Scene
+from training.scenes import Scene, Source
 from training.sites import SWAY
 
 DIRECT = 0.07
@@ -21,6 +22,7 @@ DIRECT_APERTURES = 1 / 6
 """For a small array, it is this share of the aperture."""
 LINGERS = 0.4
 """A sound counts as present for this many seconds after it was last audible."""
+NO_WINDOW = -1
 ABSENT = 1e3
 """The error, in metres, of any arrival against a source that is not sounding."""
 OUTVOTING_SHARE = 0.6
@@ -42,6 +44,8 @@ class Truth(Rows):
     present: Mask
     walking: Mask
     is_ambience: Mask
+    windows: Indices
+    """The number of the `loud_windows` that each moment is in, or NO_WINDOW."""
 
     @classmethod
     def at(cls, scene: Scene, layout: Layout, samples: Floats) -> Truth:
@@ -50,17 +54,21 @@ class Truth(Rows):
         shape = (len(times), len(scene.sources) + 1)
         places = np.zeros((*shape, 3))
         present, walking = np.zeros(shape, bool), np.zeros(shape, bool)
+        windows = np.full(shape, NO_WINDOW)
         for index, source in enumerate(scene.sources):
             distance = norm(source.emitter.place_at(times) - site.mics.mean(axis=0), axis=1)
             emitted = times - distance / site.speed
             places[:, index] = source.emitter.place_at(emitted)
             present[:, index] = source.sounded(emitted - step - LINGERS, times + step)
+            window = (emitted // WINDOW).astype(int)
+            is_loud = np.isin(window, loud_windows(source, scene))
+            windows[is_loud, index] = window[is_loud]
             walking[:, index] = source.emitter.pace > SWAY
         ranges = (
             norm(places[:, :, None] - site.mics[layout.mics], axis=3) * layout.speed / site.speed
         )
         is_ambience = [source.is_ambience for source in scene.sources] + [False]
-        return cls(places, ranges, present, walking, np.broadcast_to(is_ambience, shape))
+        return cls(places, ranges, present, walking, np.broadcast_to(is_ambience, shape), windows)
 
     def errors(self, ranges: Floats, heard: Mask) -> tuple[Floats, Indices]:
         """Compare K sets of ranges (n, K, mics) at each moment with the source that fits best.
@@ -74,6 +82,13 @@ class Truth(Rows):
         misfit = np.nansum(np.log1p(abs(gaps) / DIRECT), axis=-1)
         source = misfit.argmin(axis=-1)
         return np.take_along_axis(gaps, source[..., None, None], axis=2)[:, :, 0], source
+
+
+def loud_windows(source: Source, scene: Scene) -> Indices:
+    """Number the quarter-seconds of a scene in which a source is to be found. Ambience has none."""
+    is_within = source.loud_times < len(scene.audio) / scene.rate
+    times = source.loud_times[is_within & (not source.is_ambience)]
+    return np.unique((times // WINDOW).astype(int))
 
 
 def direct_limit(layout: Layout) -> float:

@@ -64,9 +64,9 @@ class Advisor:
         self._has_placed |= is_placed or bool(solved.ignored.any())
         findings = heard.findings
         if findings.measured is not None and solved.outcomes is not None:
-            # A fan or a television may well be at another height than the sources of interest.
-            is_background = np.array([sound.is_background for sound in findings.sounds])
-            self._heights.note(findings.measured, solved.outcomes, ~is_background & ~solved.ignored)
+            # A fan or a television may be at any height, and a steady noise's echoes fit none.
+            is_passing = [sound.is_sudden and not sound.is_background for sound in findings.sounds]
+            self._heights.note(findings.measured, solved.outcomes, is_passing & ~solved.ignored)
         if heard.examination is None:
             return []
         self._bursts = heard.examination.bursts

@@ -78,5 +78,4 @@ def _judged(estimate: Estimate, sound: Sound, ranges: Floats, heard: Heard) -> E
         spans=spans_of(heard.envelope, layout.plan, range(sound.start, sound.end), used, arrivals),
         travel=travel,
         is_background=sound.is_background,
-        has_nothing_new=sound.has_nothing_new,
     )

@@ -156,8 +156,6 @@ class Fix:
     """The seconds that its sound took to be heard, or 0 without a range."""
     is_background: bool = False
     is_steady: bool = False
-    has_nothing_new: bool = False
-    """Whether its segment held no more than the background."""
 
     def __post_init__(self) -> None:
         require_numbers(self.t, self.origin.real, self.origin.imag)

@@ -1,7 +1,6 @@
 """Counts the sounds that came and went, whether or not the channels shared them."""
 
-from gcc_phat.smoothing import FRESH, LONG, Curves
-from rtloc.search.doubts import SUDDEN
+from gcc_phat.smoothing import FRESH, LONG, SUDDEN, Curves
 
 RISE = 1.5
 """A sound begins suddenly, at this many times the last second's power."""

@@ -21,6 +21,10 @@ COPY = 1 - 1e-6
 """Two microphones' own noise keeps their squared correlation below this."""
 SPARSE = 29
 """One sample in this many is enough to find an offset, or to rule out a copy."""
+PIECES = 20
+"""A second is cut into this many pieces, to see when each channel has a signal."""
+GATE_MEMORY = 30
+"""A channel that was shut while others sounded counts as gated for this many seconds."""
 LEFT_OUT = ("dead", "duplicate", "noisy")
 
 ADVICE = {
@@ -98,6 +102,7 @@ class Health:
         self._correlation_faults = CorrelationFaults(len(channels))
         self._bursts = Bursts()
         self._had_sound = False
+        self._seconds_since_shut = np.full(len(channels), GATE_MEMORY)
         self.wiring = Wiring.sound(len(channels))
 
     def hear(self, layers: Layers) -> None:
@@ -112,7 +117,7 @@ class Health:
         arrivals = self._arrivals(audio, correlator, alive=~levels.is_flat & ~is_copy)
         # A channel is named by the first of these that it has.
         faults = {
-            "dead": levels.is_flat & levels.varies_throughout.any(),
+            "dead": levels.is_flat & self._has_open_channel(levels.varies),
             "silent": levels.is_flat,
             "duplicate": is_copy,
             **self._correlation_faults.faults,
@@ -135,6 +140,15 @@ class Health:
         )
         return Examination(audio, channels, arrivals, self._bursts.count)
 
+    def _has_open_channel(self, varies: Mask) -> bool:
+        """Tell whether some channel sounds without a break, and so shows that no gate is at work.
+
+        A noise gate shuts each channel at its own moments, and a shut one is as flat as a dead one.
+        """
+        is_shut_alone = (~varies & varies.any(axis=0)).any(axis=1)
+        self._seconds_since_shut = np.where(is_shut_alone, 0, self._seconds_since_shut + 1)
+        return bool((varies.all(axis=1) & (self._seconds_since_shut > GATE_MEMORY)).any())
+
     def _arrivals(self, audio: Floats, correlator: Correlator, alive: Mask) -> Floats | None:
         had_sound, self._had_sound = self._had_sound, False
         if had_sound:
@@ -151,14 +165,14 @@ class _Levels:
     power: Floats
     peak: Floats
     is_flat: Mask
-    varies_throughout: Mask
-    """Whether both halves of the second have a signal."""
+    varies: Mask
+    """Whether each piece of the second has a signal, (mics, pieces)."""
 
     @classmethod
     def of(cls, audio: Floats) -> _Levels:
-        half = audio.shape[1] // 2
-        halves = audio[:, : 2 * half].reshape(len(audio), 2, half)
-        highest, lowest = halves.max(axis=2), halves.min(axis=2)
+        length = audio.shape[1] // PIECES
+        pieces = audio[:, : PIECES * length].reshape(len(audio), PIECES, length)
+        highest, lowest = pieces.max(axis=2), pieces.min(axis=2)
         varies = highest > lowest
         is_flat = ~varies.any(axis=1)
         offset = audio[:, ::SPARSE].mean(axis=1, dtype=float)
@@ -168,7 +182,7 @@ class _Levels:
             power=np.where(is_flat, 0, np.vecdot(centred, centred) / audio.shape[1]),
             peak=np.maximum(highest, -lowest).max(axis=1),
             is_flat=is_flat,
-            varies_throughout=varies.all(axis=1),
+            varies=varies,
         )
 
 

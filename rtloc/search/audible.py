@@ -29,6 +29,7 @@ def _usable_pairs(curves: Curves, layout: Layout) -> Curves:
         curves,
         z=np.where(is_spoilt_pair[:, None, :, None], 0, curves.z[:, :, :pairs]),
         wide=np.where(is_spoilt_pair[:, :, None], 0, curves.wide[:, :pairs]),
+        behind=curves.behind[:, :pairs],
         highest=np.where(is_spoilt_pair[:, None], 0, curves.highest[:, :, :pairs]),
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gcc_phat.plan import MARGIN
-from gcc_phat.smoothing import FRESH, SHORT, Curves
+from gcc_phat.smoothing import FRESH, SHORT, SUDDEN, Curves
 from rtloc.arrays import Floats, Indices, Mask
 from rtloc.geometry.measurement import Measurement
 from rtloc.search.delays import measurement_of, read_peaks
@@ -16,8 +16,6 @@ from rtloc.search.proposals import Proposals
 
 CLEAR = 6.0
 """A z-score that noise does not reach at any lag."""
-SUDDEN = 2.5e-3
-"""An onset that steady noise does not reach."""
 CLOSURE_LAGS = 2
 """The whole lags of three pairs add up to within this, if they are of one sound."""
 LOUDEST_ERROR = 0.5

@@ -79,6 +79,7 @@ def weigh(curves: Curves, proposals: Proposals, layout: Layout, grid: Grid) -> E
         **_array(layout, grid),
         **_sound(curves),
         **_background(curves),
+        **_behind(curves, proposals),
     }
     support = z[:, :, FRESH].sum(axis=-1) / len(layout.pairs) ** 0.5
     # Where no hub hears it, no pair joins the microphones that do, and it has no delays.
@@ -187,6 +188,27 @@ def _background(curves: Curves) -> Named:
         "kept_share": np.log(context.kept.clip(*KEPT_SHARES)),
     }
     return {name: values[:, None] for name, values in by_segment.items()}
+
+
+def _behind(curves: Curves, proposals: Proposals) -> Named:
+    """Say how far the background has the same peaks. Its rests and their echoes do."""
+    behind = np.ascontiguousarray(curves.behind)
+    z = z_at(behind, proposals.lags)
+    peak_lags = behind.argmax(axis=-1) - behind.shape[-1] // 2
+    from_peaks = mean_of_last(abs(proposals.lags - peak_lags[:, None].astype(np.float32)))
+
+    flat_behind = behind.reshape(len(behind), 1, -1)
+    flat_curves = curves.z.reshape(*curves.z.shape[:2], -1)
+    squared_sizes = np.vecdot(flat_curves, flat_curves) * np.vecdot(flat_behind, flat_behind)
+    likeness = np.vecdot(flat_curves, flat_behind) / np.sqrt(squared_sizes + 1)
+    return {
+        "behind_mean_pair": compressed(mean_of_last(z)),
+        "behind_weakest_pair": compressed(z.min(axis=-1)),
+        "behind_strongest_pair": compressed(z.max(axis=-1)),
+        "behind_highest": compressed(mean_of_last(behind.max(axis=-1)))[:, None],
+        "from_peaks_behind": np.log1p(np.minimum(from_peaks, WIDEST_SPREAD_LAGS)),
+        "likeness_to_behind": likeness[:, None],
+    }
 
 
 def _limited(value: float, low: float, high: float) -> float:

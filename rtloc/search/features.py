@@ -51,6 +51,11 @@ class Features(Rows):
         first = sum(widths[: list(self.widths).index(name)])
         return self.values[..., first : first + self.widths[name]]
 
+    def only(self, names: Sequence[str]) -> Features:
+        """Keep the columns of these names, in this order."""
+        values = np.concatenate([self.named(name) for name in names], axis=-1)
+        return Features(values, {name: self.widths[name] for name in names})
+
     def renamed(self, prefix: str) -> Features:
         return Features(self.values, {prefix + name: n for name, n in self.widths.items()})
 

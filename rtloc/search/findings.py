@@ -7,15 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from gcc_phat.smoothing import Curves
+from gcc_phat.smoothing import SHORT, SUDDEN, Curves
 from rtloc.arrays import Floats
 from rtloc.geometry.measurement import Measurement
 from rtloc.search.evidence import Evidence
 from rtloc.search.hypotheses import Hypotheses
 from rtloc.search.proposals import Proposals
-
-NEARLY_NOTHING = 0.05
-"""Less than this share is kept of a segment that is above the floor only by chance."""
 
 
 @dataclass(frozen=True)
@@ -31,21 +28,19 @@ class Sound:
     """Why it is not believed, as the `reason` of a rejection. It is empty if it is believed."""
     is_background: bool
     """Whether it was found in what always sounds."""
-    has_nothing_new: bool
-    """Whether its segment is no louder than a steady background, or nearly all went with that."""
+    is_sudden: bool
+    """Whether something has lately begun to sound, as a fan never does."""
 
     @classmethod
     def of(cls, curves: Curves, segment: int, confidence: float = 0.0, *, doubt: str = "") -> Sound:
-        context = curves.context
-        is_taken_out = context.kept[segment] < NEARLY_NOTHING
         return cls(
             time=float(curves.times[segment]),
             start=int(curves.starts[segment]),
             end=int(curves.ends[segment]),
             confidence=float(confidence),
             doubt=doubt,
-            is_background=bool(context.is_background[segment]),
-            has_nothing_new=bool(context.is_at_floor[segment] or is_taken_out),
+            is_background=bool(curves.context.is_background[segment]),
+            is_sudden=bool(curves.onset[segment, : SHORT + 1].max() > SUDDEN),
         )
 
 

@@ -1,9 +1,10 @@
 """The three small networks that `make train` fits, and the file that holds them."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -38,12 +39,18 @@ class Network:
     def __call__(self, features: Features) -> Floats:
         """Give the outputs, (..., outputs), for each row of `features`."""
         if list(features.widths.items()) != list(self.features.items()):
-            raise RtlocError(f"{WEIGHTS.name} was fitted to other features; run `make train`")
+            features = self._known_among(features)
         *hidden, last = self.layers
         values = features.values
         for layer in hidden:
             values = np.maximum(layer(values), 0)
         return last(values)
+
+    def _known_among(self, features: Features) -> Features:
+        """Leave out the features that were added since the fit, so that the next fit can run."""
+        if not self.features.items() <= features.widths.items():
+            raise RtlocError(f"{WEIGHTS.name} was fitted to other features; run `make train`")
+        return features.only(list(self.features))
 
 
 @dataclass(frozen=True)
@@ -60,11 +67,13 @@ class Model:
 
 @cache
 def load_model(path: Path = WEIGHTS) -> Model:
-    networks = {}
-    for name, stored in json.loads(path.read_text("utf-8")).items():
-        layers = [
-            Layer(np.array(layer["weights"], np.float32), np.array(layer["bias"], np.float32))
-            for layer in stored["layers"]
-        ]
-        networks[name] = Network(stored["features"], layers)
-    return Model(**networks)
+    stored = json.loads(path.read_text("utf-8"))
+    return Model(*(_network_of(stored[network.name]) for network in fields(Model)))
+
+
+def _network_of(stored: dict[str, Any]) -> Network:
+    layers = [
+        Layer(np.array(layer["weights"], np.float32), np.array(layer["bias"], np.float32))
+        for layer in stored["layers"]
+    ]
+    return Network(stored["features"], layers)

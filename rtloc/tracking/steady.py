@@ -53,9 +53,6 @@ class Steadiness:
             if self._is_repeat(t, fix):
                 return None
             return replace(fix, is_steady=self._note_background(t, fix))
-        if fix.has_nothing_new and self._is_known(t, fix):
-            # This is a rest of what was taken out.
-            return None
         self._note_foreground(t, fix)
         return fix
 
@@ -74,11 +71,6 @@ class Steadiness:
             t - at < REPEATS_WITHIN and is_same_place(old, fix, seconds=REPEATS_WITHIN)
             for at, old in self._foreground
         )
-
-    def _is_known(self, t: float, fix: Fix) -> bool:
-        """Tell whether a fix is at the place of a source that the background has lately given."""
-        source = self._source_at(t, fix)
-        return source is not None and t - source.last_heard < PRESENT_FOR
 
     def _note_background(self, t: float, fix: Fix) -> bool:
         """Note a fix from the background, and tell whether its source is steady."""
