@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# Only the model's file is needed, and not the torch that its package asks for.
+SPEECH_MODEL := $(INSTALL) --no-deps silero-vad
 
 .PHONY: demo test lint guard train test-oldest
 
@@ -27,15 +29,18 @@ test-oldest:
 	$(PYTHON) -m venv --clear build/oldest
 	sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)".*/\1==\2/p' pyproject.toml > build/oldest.txt
 	build/oldest/bin/python -m pip install --quiet -c build/oldest.txt -e '.[dev]'
+	build/oldest/bin/python -m pip install --quiet --no-deps silero-vad
 	build/oldest/bin/pytest -n 2 $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/run-ready: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e .
+	$(INSTALL) -e '.[speech]'
+	$(SPEECH_MODEL)
 	@touch $@
 
 .venv/dev-ready: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
+	$(SPEECH_MODEL)
 	@touch $@ .venv/run-ready

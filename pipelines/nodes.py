@@ -30,13 +30,17 @@ REALTIME_BLOCK = 0.016
 """Seconds."""
 
 
-def run_demo(config: Config | None, outputs: Outputs, duration: float | None) -> None:
-    """Without a configuration, three boards and their fuser."""
+def run_demo(
+    config: Config | None, outputs: Outputs, duration: float | None, *, is_meeting: bool
+) -> None:
+    """Without a configuration, it runs three boards and their fuser."""
     from pipelines.boards_demo import boards_demo
     from pipelines.fusing import send_all
+    from pipelines.sources.meeting import meeting_blocks, meeting_config
     from pipelines.sources.simulation import demo_blocks
 
     stop = outputs.stop
+    config = meeting_config() if is_meeting else config
     rate = (config and config.capture.sample_rate) or DEMO_RATE
     node = Node(config, rate) if config else None
     sinks = (
@@ -44,7 +48,8 @@ def run_demo(config: Config | None, outputs: Outputs, duration: float | None) ->
     )
     seconds = DEMO_SECONDS if duration is None and not outputs.dashboard else duration
     if config and node:
-        source = limited(paced(demo_blocks(config, rate, time.time()), stop), seconds)
+        blocks = (meeting_blocks if is_meeting else demo_blocks)(config, rate, time.time())
+        source = limited(paced(blocks, stop), seconds)
         run(node, source, sinks, stop, realtime=True)
     else:
         send_all(boards_demo(stop, seconds), sinks)
@@ -133,8 +138,10 @@ def run_folder(
 ) -> None:
     with closing(Cluster(scheduler) if scheduler else Cores(jobs, len(folder.waiting))) as workers:
         folder.run(workers, outputs.stop, advance)
-    if outputs.events and not outputs.stop.is_set():
-        make_folder(outputs.events.parent)
-        table = outputs.event_file(outputs.events, append=False, further=("recording",))
-        for event in folder.events():
-            table.send([event])
+    if outputs.stop.is_set():
+        return
+    for listing, path in outputs.listings.items():
+        make_folder(path.parent)
+        table = outputs.table(listing, append=False, further=("recording",))
+        for message in folder.messages(listing.type):
+            table.send([message])

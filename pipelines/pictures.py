@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pipelines.sinks.outputs import save
+from rtloc.arrays import as_xy
 from rtloc.errors import InputError, RtlocError
 from rtloc.messages.types import Matrix
+from rtloc.sources.views import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf", "jpg")
+HEADING_POINTS = 22
+"""A view's heading is drawn as an arrow of this length."""
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -54,6 +60,27 @@ def draw_floor(
         axes.fill(*_outline(shape), fill=False, edgecolor="grey", hatch="///", linewidth=0.8)
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.ticklabel_format(useOffset=False, style="plain")
+
+
+def draw_zones_and_views(
+    axes: Axes, zones: Mapping[str, Matrix], views: Mapping[str, View]
+) -> None:
+    """Draw each with its name, which is never read as a formula."""
+    for name, shape in zones.items():
+        x, y = _outline(shape)
+        axes.fill(x, y, fill=False, edgecolor="tab:green", linewidth=1.2, zorder=4)
+        corner = min(x), min(y)
+        axes.annotate(
+            name, corner, (3, 3), textcoords="offset points", color="darkgreen", parse_math=False
+        )
+    for name, view in views.items():
+        tip = HEADING_POINTS * as_xy(np.exp(1j * np.radians(view.heading)))
+        at = view.x, view.y
+        axes.plot(*at, "s", color="black", zorder=5)
+        axes.annotate(
+            "", at, tuple(tip), textcoords="offset points", arrowprops={"arrowstyle": "<-"}
+        )
+        axes.annotate(name, at, (0, 8), textcoords="offset points", ha="center", parse_math=False)
 
 
 def _outline(shape: Matrix) -> tuple[list[float], list[float]]:

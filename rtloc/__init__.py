@@ -15,8 +15,10 @@ if TYPE_CHECKING:
         Message,
         Position,
         Rejected,
+        Source,
         Status,
         Track,
+        Turn,
     )
     from rtloc.node import Node, locate_audio
     from rtloc.paper.blind import ModelEstimates, blind_mle
@@ -33,8 +35,10 @@ __all__ = [
     "Position",
     "Rejected",
     "RtlocError",
+    "Source",
     "Status",
     "Track",
+    "Turn",
     "beamform",
     "blind_mle",
     "locate",

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Mapping
-from itertools import count
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from rtloc.advice.advisor import Advisor
+from rtloc.advice.shapes import unusable_shapes
 from rtloc.config.files import as_config
 from rtloc.config.models import node_solver_of
 from rtloc.config.schema import Config
@@ -25,8 +25,12 @@ from rtloc.messages.status import StatusReport
 from rtloc.messages.types import Message
 from rtloc.messages.wire import typed
 from rtloc.search.model import Model
-from rtloc.tracking.following import Follower
-from rtloc.tracking.steady import Steadiness
+from rtloc.sources.following import Follower, Ids
+from rtloc.sources.presence import FloorPlan
+from rtloc.sources.views import views_of
+from rtloc.sources.zones import Zones
+from rtloc.speech.judge import SpeechJudge
+from rtloc.speech.silero import INSTALL, load_silero, model_path
 
 if TYPE_CHECKING:
     # Its filters take half a second to import.
@@ -69,14 +73,20 @@ class Node:
         self._config = config = as_config(config)
         solver = node_solver_of(config)
         self._front_end = FrontEnd(config, solver, as_rate(sample_rate), model=model)
-        self._steadiness = Steadiness()
+        self._speech = _speech_judge(config)
+        self._owes_word_on_speech = config.speech.enabled and self._speech is None
+        self._plan = FloorPlan(Zones(config.zones, solver.geometry.origin), views_of(config))
         self._follower = Follower(
-            count(1), makes_tracks=config.tracking.enabled, makes_events=marks is None
+            Ids(),
+            makes_tracks=config.tracking.enabled,
+            makes_events=marks is None,
+            speech=self._speech,
         )
         self._outbox = Outbox(config.name, config.earth)
         self._marks = marks
         self._observer = observer
         self.advisor = Advisor(config, solver)
+        _warn(unusable_shapes(config, solver))
 
         self._watches_background = False
         self._unknown_channels = tuple(ChannelHealth(channel) for channel in config.channels)
@@ -108,6 +118,8 @@ class Node:
     def process(self, block: Block) -> list[Posted]:
         """Do as `push` does, for a source that keeps its own count and time."""
         self._begin(block)
+        if self._speech:
+            self._speech.hear(block)
         while self._front_end.position < block.end:
             heard = self._front_end.push(block, watches_background=self._watches_background)
             self._tell(heard)
@@ -119,27 +131,34 @@ class Node:
         return self._outbox.take()
 
     def _tell(self, heard: Heard) -> None:
-        """Take findings to fixes, fixes to tracks and events, and all of them to messages."""
+        """Take findings to fixes, fixes to sources and their views, and all of them to messages."""
         solved = solve(heard, self._config)
         lateness = LATE_STEPS * heard.layout.plan.step / self.rate
         for estimate in solved.estimates:
-            if not isinstance(estimate, Fix):
+            if isinstance(estimate, Fix):
+                self._outbox.post(self._follower.add(estimate, self._plan, lateness))
+            else:
                 self._outbox.post([*self._follower.advance(estimate.t), estimate])
-            elif fix := self._steadiness.judged(estimate):
-                self._outbox.post(self._follower.add(fix, lateness))
         self._outbox.post(self._follower.advance(heard.seconds(heard.settled)))
 
         _warn(self.advisor.note(heard, solved))
         if heard.examination:
             self._channels = heard.examination.channels
-            self._watches_background = self._steadiness.has_new_source(heard.seconds(heard.end))
+            self._watches_background = self._follower.sources.has_new_background(
+                heard.seconds(heard.end)
+            )
+        if self._owes_word_on_speech and self._follower.leader:
+            self._owes_word_on_speech = False
+            log.info(
+                "the leader is chosen by duration alone; to tell talk from noise, run %s", INSTALL
+            )
         if self._observer:
             self._observer(heard, solved)
 
     def _tell_marks(self, marks: MarkLocator, *, is_over: bool) -> None:
         events = marks.events(self._settled_seconds, self._front_end.wiring, is_over=is_over)
         self.advisor.note_marked(events)
-        self._outbox.post(events)
+        self._outbox.post(self._follower.with_source(event, self._plan) for event in events)
 
     @property
     def rate(self) -> float:
@@ -210,6 +229,11 @@ class Node:
         )
         self._last_status = self._front_end.position
         self._outbox.post([status], timestamp)
+
+
+def _speech_judge(config: Config) -> SpeechJudge | None:
+    path = model_path(config)
+    return None if path is None else SpeechJudge(config, load_silero(path))
 
 
 def _warn(findings: list[str]) -> None:

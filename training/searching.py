@@ -71,7 +71,7 @@ def search(scene: Scene) -> SearchedScene:
             stretch = stretches.setdefault((heard.layout, is_background), [])
             stretch.append(_segments(working, heard.layout))
 
-    Node(scene.tables, scene.rate, observer=keep).push(scene.audio)
+    Node(scene.tables | {"speech": {"enabled": False}}, scene.rate, observer=keep).push(scene.audio)
 
     searched = []
     for (layout, _), parts in stretches.items():

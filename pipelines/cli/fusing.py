@@ -21,6 +21,7 @@ def fuse(
     publish: options.Publish = None,
     out: options.Out = None,
     events: options.Events = None,
+    turns: options.Turns = None,
     duration: options.Duration = None,
     dashboard: options.Dashboard = False,
     port: options.Port = None,
@@ -66,6 +67,7 @@ def fuse(
             key if allow else None,
             allow,
             events,
+            turns=turns,
         )
         outputs.require_harmless([*logs, key, *(server_key or [])])
         sinks: list[Sink] = []

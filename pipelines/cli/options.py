@@ -51,3 +51,4 @@ Beam = Annotated[
 ]
 BeamAt = Annotated[str | None, Option(metavar="X,Y[,Z]", help="Hold the beam on this place.")]
 Clips = Annotated[Path | None, Option(help="Save each event's sound in this folder.")]
+Turns = Annotated[Path | None, Option(help="Write one row for each turn of a talker here.")]

@@ -23,6 +23,10 @@ def demo(
     boards: Annotated[
         bool, Option("--boards", help="Three boards, and their fused track.")
     ] = False,
+    meeting: Annotated[
+        bool, Option("--meeting", help="People around a table, with zones and a camera.")
+    ] = False,
+    turns: options.Turns = None,
 ) -> None:
     """Run the whole node on a simulated walking talker.
 
@@ -33,12 +37,12 @@ def demo(
         from pipelines.sinks.assembly import Outputs
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs("demo", stack, stop, out, publish, dashboard, port)
-        if boards and config != "demo":
-            raise InputError("--boards has a room of its own; leave out --config")
+        outputs = Outputs("demo", stack, stop, out, publish, dashboard, port, turns=turns)
+        if boards + meeting + (config != "demo") > 1:
+            raise InputError("--boards, --meeting and --config each bring a room; give one of them")
         settings = load_config(config)
         outputs.require_harmless([path_of(config)])
-        run_demo(None if boards else settings, outputs, duration)
+        run_demo(None if boards else settings, outputs, duration, is_meeting=meeting)
 
 
 def live(
@@ -54,6 +58,7 @@ def live(
     key: options.Key = None,
     allow: options.Allow = None,
     events: options.Events = None,
+    turns: options.Turns = None,
     beam: options.Beam = None,
     beam_at: options.BeamAt = None,
     clips: options.Clips = None,
@@ -73,7 +78,19 @@ def live(
         from rtloc.config.files import load_config, path_of
 
         outputs = Outputs(
-            "live", stack, stop, out, publish, dashboard, port, key, allow, events, beam, clips
+            "live",
+            stack,
+            stop,
+            out,
+            publish,
+            dashboard,
+            port,
+            key,
+            allow,
+            events,
+            beam,
+            clips,
+            turns,
         )
         request = BeamRequest.of(beam, beam_at)
         settings = load_config(config)
@@ -100,6 +117,7 @@ def replay(
     key: options.Key = None,
     allow: options.Allow = None,
     events: options.Events = None,
+    turns: options.Turns = None,
     jobs: Annotated[int | None, Option(min=1, help="For a folder: how many cores to use.")] = None,
     scheduler: Annotated[
         str | None,
@@ -133,7 +151,19 @@ def replay(
         from rtloc.config.files import load_config, path_of
 
         outputs = Outputs(
-            "replay", stack, stop, out, publish, dashboard, port, key, allow, events, beam, clips
+            "replay",
+            stack,
+            stop,
+            out,
+            publish,
+            dashboard,
+            port,
+            key,
+            allow,
+            events,
+            beam,
+            clips,
+            turns,
         )
         request = BeamRequest.of(beam, beam_at)
         settings, realtime = load_config(config), realtime or dashboard
@@ -141,7 +171,7 @@ def replay(
         if files[0].is_dir():
             if files[1:] or publish or wait_for or key or allow or realtime or beam:
                 raise InputError(
-                    "a folder only gives logs, events and clips; give it alone, without a beam, "
+                    "a folder only gives logs, tables and clips; give it alone, without a beam, "
                     "and do not publish"
                 )
             if jobs and scheduler:
@@ -150,7 +180,15 @@ def replay(
                 )
             outputs.require_harmless([path_of(config), detections])
             logs = out or files[0]
-            folder = FolderReplay(files[0], logs, settings, zone, detections, clip_folder(outputs))
+            folder = FolderReplay(
+                files[0],
+                logs,
+                settings,
+                zone,
+                detections,
+                clip_folder(outputs),
+                needs_turns=bool(turns),
+            )
             with stack, progress(str(files[0]), len(folder.waiting)) as advance:
                 run_folder(folder, outputs, jobs, scheduler, advance)
             folder.require_success()

@@ -23,13 +23,14 @@ def listen(
     key: options.Key = None,
     server_key: options.ServerKey = None,
     events: options.Events = None,
+    turns: options.Turns = None,
 ) -> None:
     """Print what nodes publish."""
     with stoppable() as stop, ExitStack() as stack:
         from pipelines.sinks.assembly import Outputs
         from rtloc.messages.client import Subscriber
 
-        outputs = Outputs("listen", stack, stop, out, key=key, events=events)
+        outputs = Outputs("listen", stack, stop, out, key=key, events=events, turns=turns)
         outputs.require_harmless(server_key or [])
         subscriber = Subscriber(endpoints or [], topic or [], key, server_key or [])
         stack.enter_context(closing(subscriber))

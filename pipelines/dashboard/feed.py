@@ -6,6 +6,7 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
+from pipelines.dashboard.talk import Talk
 from rtloc.messages.client import Subscriber
 from rtloc.messages.types import Fields
 
@@ -13,6 +14,7 @@ KEPT = 600
 """Some seconds' worth. A tab that asks less often misses the oldest, and holds up nobody."""
 MOST_NODES = 32
 SHOWN = ("position", "bearing", "rejected", "track", "bearing_track", "event", "status")
+OF_TALK = ("source", "turn")
 
 
 @dataclass
@@ -22,6 +24,7 @@ class _Node:
     heard: float = 0.0
     status: Fields | None = None
     lost: int = 0
+    talk: Talk = field(default_factory=Talk)
     next_seq: dict[str, int] = field(default_factory=dict)
 
 
@@ -42,7 +45,7 @@ class Feed:
             messages = self._subscriber.receive(0.1)
             with self._lock:
                 for message in messages:
-                    if message["type"] in SHOWN:
+                    if message["type"] in SHOWN + OF_TALK:
                         self._note(message)
         self._subscriber.close()
 
@@ -53,11 +56,15 @@ class Feed:
             del self._nodes[next(iter(self._nodes))]
         kind, seq = message["type"], message["seq"]
         if seq < node.next_seq.get(kind, 0):
-            node.next_seq.clear()  # It has restarted.
+            # It has restarted.
+            node.next_seq.clear()
+            node.talk = Talk()
         node.lost += seq - node.next_seq.get(kind, seq)
         node.next_seq[kind], node.heard = seq + 1, time.monotonic()
         if kind == "status":
             node.status = message
+        elif kind in OF_TALK:
+            node.talk.note(message)
         else:
             self._recent.append((node.heard, {k: v for k, v in message.items() if k != "tau_cov"}))
             self._count += 1
@@ -75,7 +82,13 @@ class Feed:
                 "malformed": self._subscriber.malformed,
                 "messages": [message | {"age": now - heard} for heard, message in recent],
                 "nodes": [
-                    {"name": name, "age": now - n.heard, "lost": n.lost, "status": n.status}
+                    {
+                        "name": name,
+                        "age": now - n.heard,
+                        "lost": n.lost,
+                        "status": n.status,
+                        "talk": n.talk.summary(),
+                    }
                     for name, n in sorted(self._nodes.items())
                 ],
             }

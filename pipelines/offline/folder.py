@@ -39,6 +39,8 @@ class FolderReplay:
         zone: tzinfo | None,
         detections: Path | None = None,
         clips: ClipFolder | None = None,
+        *,
+        needs_turns: bool = False,
     ) -> None:
         if out.is_file() or out.suffix.lower() in (".jsonl", ".csv"):
             raise InputError(
@@ -58,7 +60,7 @@ class FolderReplay:
             own_clips = clips and replace(clips, path=clips.path / name)
             target = self._out / f"{name}.jsonl"
             self._jobs.append(Job(take, target, config, zone, marks, own_clips))
-        self.waiting = [job for job in self._jobs if not _is_done(job)]
+        self.waiting = [job for job in self._jobs if not _is_done(job, needs_turns)]
         self._without_log = {job.target for job in self.waiting}
 
     def _named_takes(
@@ -115,24 +117,29 @@ class FolderReplay:
         if self._failed:
             raise InputError(f"{self._failed} of the recordings gave no log; see the warnings")
 
-    def events(self) -> Iterator[Fields]:
-        """Of every take that has its log, with the take's name as `recording`."""
+    def messages(self, kind: str) -> Iterator[Fields]:
+        """Give those of one type from every take that has its log, with its `recording`."""
         for job in self._jobs:
             if job.target not in self._without_log:
                 name = readable(job.target.relative_to(self._out).with_suffix("").as_posix())
-                yield from (event | {"recording": name} for event in _events_in(job.target))
+                yield from (one | {"recording": name} for one in _messages_in(job.target, kind))
 
 
-def _is_done(job: Job) -> bool:
+def _is_done(job: Job, needs_turns: bool) -> bool:
     if Provenance.in_log(job.target) != job.provenance():
         return False
+    # A log of a release before turns has no zones in its status either.
+    if needs_turns and "zones" not in next(_messages_in(job.target, "status")):
+        return False
     clips = job.clips
-    return not clips or all((clips.seen_from / e["clip"]).exists() for e in _events_in(job.target))
+    events = _messages_in(job.target, "event")
+    return not clips or all((clips.seen_from / event["clip"]).exists() for event in events)
 
 
-def _events_in(path: Path) -> Iterator[Fields]:
+def _messages_in(path: Path, kind: str) -> Iterator[Fields]:
+    tag = f'"type":"{kind}"'.encode()
     with path.open("rb") as lines:
-        yield from (json.loads(line) for line in lines if b'"type":"event"' in line)
+        yield from (json.loads(line) for line in lines if tag in line)
 
 
 def _keep(job: Job, outcome: Outcome) -> None:

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from pipelines.pictures import draw_floor, new_figure, save_figure
+from pipelines.pictures import draw_floor, draw_zones_and_views, new_figure, save_figure
 from pipelines.sources.log_file import read_log
 from rtloc.arrays import principal_axes
 from rtloc.messages.types import Bearing, Event, Message, Position, Status, Track
+from rtloc.sources.views import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +35,11 @@ def draw_log(path: Path, out: Path) -> None:
     for status in {status.node: status for status in statuses}.values():
         channels = [c.channel for c in status.channels or []] or list(range(len(status.mics)))
         draw_floor(floor, status.mics, channels, status.region, status.ignore or [])
+        stands = {name: one for name, one in (status.views or {}).items() if len(one.at) == 3}
+        views = {
+            name: View(one.at[0], one.at[1], one.at[2], one.heading) for name, one in stands.items()
+        }
+        draw_zones_and_views(floor, status.zones or {}, views)
     draw_floor(floor, [], [], None)
     steady = [position for position in positions if position.steady]
     if steady:

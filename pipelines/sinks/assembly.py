@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from threading import Event
 
-from pipelines.sinks.events import EventFile
+from pipelines.sinks.events import EVENTS, TURNS, EventFile, Listing
 from pipelines.sinks.logs import Dispensable, LogFile, Pipe, Sink
 from pipelines.sinks.outputs import require_harmless, require_true_names, require_writable
 from pipelines.sinks.ownership import replacing
@@ -41,16 +41,24 @@ class Outputs:
     events: Path | None = None
     beam: Path | None = None
     clips: Path | None = None
+    turns: Path | None = None
+
+    @property
+    def listings(self) -> dict[Listing, Path]:
+        """The tables that were asked for."""
+        return {kind: path for kind, path in ((EVENTS, self.events), (TURNS, self.turns)) if path}
 
     def require_harmless(self, inputs: Iterable[Path | None]) -> None:
         inputs = [*inputs, self.key, *(self.allow or [])]
-        require_true_names(self.out, self.events)
+        require_true_names(self.out, *self.listings.values())
         require_harmless(self.out, inputs)
-        # A folder's table may lie in the folder for its logs, which is made later.
-        is_in_new_folder = self.events and self.events.parent == self.out
-        check = require_harmless if is_in_new_folder else require_writable
-        check(self.events, [*inputs, self.out])
-        for other in filter(None, [*inputs, self.out, self.events]):
+        inputs.append(self.out)
+        for path in self.listings.values():
+            # A folder's table may lie in the folder for its logs, which is made later.
+            check = require_harmless if path.parent == self.out else require_writable
+            check(path, inputs)
+            inputs.append(path)
+        for other in filter(None, inputs):
             if self.beam and self.beam.resolve() == other.resolve() and not self._has_beam_piped:
                 raise InputError(
                     f"writing {self.beam} would overwrite {other}; choose another name"
@@ -62,7 +70,7 @@ class Outputs:
 
     @property
     def _has_files(self) -> bool:
-        return bool(self.events or self.clips or (self.beam and not self._has_beam_piped))
+        return bool(self.listings or self.clips or (self.beam and not self._has_beam_piped))
 
     def publisher(self) -> Publisher:
         publisher = Publisher(self.publish or DEFAULT_ENDPOINT, self.stop, self.key, self.allow)
@@ -110,7 +118,7 @@ class Outputs:
 
     def logs(self, *, append: bool = False, everything: bool = False) -> list[Sink]:
         """They go at their readers' pace."""
-        sinks = [self.event_file(self.events, append=append)] if self.events else []
+        sinks = [self.table(listing, append=append) for listing in self.listings]
         if self.out:
             return [*sinks, self._log_file(self.out, append=append)]
         if self._has_beam_piped:
@@ -120,9 +128,9 @@ class Outputs:
 
     def live_logs(self, on_closed_pipe: Callable[[], None] | None, *, append: bool) -> list[Sink]:
         """They never hold up the caller."""
-        named = (
-            [(str(self.events), self.event_file(self.events, append=append))] if self.events else []
-        )
+        named = [
+            (str(path), self.table(kind, append=append)) for kind, path in self.listings.items()
+        ]
         if self.out:
             named.append((str(self.out), self._log_file(self.out, append=append)))
         elif not self._has_beam_piped:
@@ -133,10 +141,12 @@ class Outputs:
         )
         return [self.stack.enter_context(closing(writer)) for writer in writers]
 
-    def event_file(self, path: Path, *, append: bool, further: tuple[str, ...] = ()) -> Sink:
+    def table(self, listing: Listing, *, append: bool, further: tuple[str, ...] = ()) -> Sink:
+        path = self.listings[listing]
         if not append:
             self.stack.enter_context(replacing(path, self.command))
-        return self.stack.enter_context(closing(EventFile(path, append=append, further=further)))
+        file = EventFile(path, append=append, listing=listing, further=further)
+        return self.stack.enter_context(closing(file))
 
     def _log_file(self, path: Path, *, append: bool) -> Sink:
         if not append:

@@ -19,7 +19,7 @@ from rtloc.intake.block import Block
 from rtloc.messages.outbox import Posted
 from rtloc.messages.status import StatusReport
 from rtloc.messages.types import Fields
-from rtloc.tracking.events import LONGEST, EventReport
+from rtloc.sources.events import LONGEST, EventReport
 
 LIVE_BACKLOG = 16
 """Clips that may wait for a slow disk. Each holds seconds of all the channels."""

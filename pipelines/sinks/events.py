@@ -1,11 +1,13 @@
-"""Events as a table, as lines of JSON, or as GeoJSON that is valid at every moment."""
+"""Events or turns as a table, as lines of JSON, or as GeoJSON that is valid at every moment."""
 
 import io
 import logging
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic_core import to_json
@@ -17,13 +19,33 @@ from rtloc.messages.types import Fields
 
 log = logging.getLogger(__name__)
 
-FIRST_COLUMNS = (
-    *("node", "start", "start_timestamp", "duration", "level", "fixes", "confidence"),
-    *("x", "y", "z", "cov_xx", "cov_xy", "cov_yy", "z_std", "ambiguous"),
-    *("bearing", "bearing_std", "elevation", "elevation_std", "lat", "lon", "t", "timestamp"),
+
+@dataclass(frozen=True)
+class Listing:
+    """What one kind of file lists. A table is continued with the columns that it was begun with."""
+
+    type: str
+    first_columns: tuple[str, ...]
+    """Those of the first release that had it."""
+    added_columns: tuple[str, ...] = ()
+
+
+EVENTS = Listing(
+    "event",
+    first_columns=(
+        *("node", "start", "start_timestamp", "duration", "level", "fixes", "confidence"),
+        *("x", "y", "z", "cov_xx", "cov_xy", "cov_yy", "z_std", "ambiguous"),
+        *("bearing", "bearing_std", "elevation", "elevation_std", "lat", "lon", "t", "timestamp"),
+    ),
+    added_columns=("steady", "label", "clip", "mark_start", "mark_end", "source", "zone", "speech"),
 )
-"""Those of the first tables. A table is continued with the columns that it was begun with."""
-ADDED_COLUMNS = ("steady", "label", "clip", "mark_start", "mark_end")
+TURNS = Listing(
+    "turn",
+    first_columns=(
+        *("node", "source", "zone", "start", "start_timestamp", "duration", "speech"),
+        *("x", "y", "bearing", "lat", "lon", "t", "timestamp"),
+    ),
+)
 MAPS = (".geojson", ".json")
 LINES = (".jsonl", ".ndjson")
 OPENING = b'{"type":"FeatureCollection","features":['
@@ -32,19 +54,22 @@ LONGEST_HEADER = 1024
 
 
 class EventFile:
-    """One row or feature for each `event`. `further` names more of their fields to write."""
+    """One row or feature for each message of a listing. `further` names more fields to write."""
 
-    def __init__(self, path: Path, *, append: bool, further: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, path: Path, *, append: bool, listing: Listing = EVENTS, further: tuple[str, ...] = ()
+    ) -> None:
         """Live commands `append`. Several may share a file, and its failure stops only itself."""
         self._path = path
         self._is_live = append
-        self._columns = (*FIRST_COLUMNS, *further, *ADDED_COLUMNS)
+        self._listing = listing
+        self._columns = (*listing.first_columns, *further, *listing.added_columns)
         self._is_map = path.suffix.lower() in MAPS
         self._is_table = path.suffix.lower() not in MAPS + LINES
         self._tail = CLOSING if self._is_map else b""
         self._has_warned = False
         if append and has_content(path) and not self._continue():
-            move_aside(path, "is no file of events to add to")
+            move_aside(path, f"is no file of {listing.type}s to add to")
         if append and not path.exists():
             open_output(path, "ab").close()
         self._file = open_output(path, "r+b" if append and path.is_file() else "wb")
@@ -59,19 +84,25 @@ class EventFile:
             file.seek(max(size - len(CLOSING), 0))
             tail = file.read()
         if self._is_map:
-            return bool(head.startswith(OPENING) and tail == CLOSING)
+            return bool(head.startswith(OPENING) and tail == CLOSING and self._lists_the_same(head))
         if not tail.endswith(b"\n"):
             return False
         if not self._is_table:
-            return bool(head.startswith(b'{"node":'))
+            return bool(head.startswith(b'{"node":') and self._lists_the_same(head))
         columns = tuple(head.partition(b"\n")[0].decode(errors="replace").strip().split(","))
-        if columns not in (FIRST_COLUMNS, self._columns):
+        is_long_enough = len(columns) >= len(self._listing.first_columns)
+        if not is_long_enough or columns != self._columns[: len(columns)]:
             return False
         self._columns = columns
         return True
 
+    def _lists_the_same(self, head: bytes) -> bool:
+        """Tell by the key that follows `node` in the first row of JSON, if there is a row."""
+        second_key = re.search(rb'{"node":"(?:[^"\\]|\\.)*","(\w+)"', head)
+        return second_key is None or second_key[1].decode() == self._columns[1]
+
     def send(self, messages: list[Fields]) -> None:
-        for event in (message for message in messages if message["type"] == "event"):
+        for event in (message for message in messages if message["type"] == self._listing.type):
             fields = flattened(event)
             self._add({key: fields.get(key) for key in self._columns})
 

@@ -45,11 +45,11 @@ def require_writable(path: Path | None, inputs: Iterable[Path | None]) -> None:
         raise InputError(f"cannot write {path}: permission denied; choose another path")
 
 
-def require_true_names(out: Path | None, events: Path | None) -> None:
+def require_true_names(out: Path | None, *tables: Path) -> None:
     """No file gets another format than its name says."""
     if out and out.suffix.lower() == ".geojson":
         raise InputError(f"--out writes JSON lines or CSV; for a map, give --events {out}")
-    for path in filter(None, (out, events)):
+    for path in filter(None, (out, *tables)):
         if path.suffix.lower() in FOREIGN_SUFFIXES:
             raise InputError(f"rtloc writes no {path.suffix} files; name it {path.stem}.csv")
 

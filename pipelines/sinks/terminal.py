@@ -18,6 +18,7 @@ class Terminal:
         self._write, self._everything = write, everything
         self._shown: dict[tuple[str, str], float] = {}
         self._states: dict[str, str] = {}
+        self._leaders: dict[str, int] = {}
 
     def send(self, messages: list[Fields]) -> None:
         for message in messages:
@@ -32,8 +33,13 @@ class Terminal:
         if kind == "status":
             state, self._states[node] = self._states.get(node), message["state"]
             return bool(state != message["state"])
+        if kind == "source":
+            is_new_leader = message["leading"] and self._leaders.get(node) != message["id"]
+            if is_new_leader:
+                self._leaders[node] = message["id"]
+            return bool(is_new_leader)
         if kind not in ("position", "bearing"):
-            return kind == "event" or message.get("state") == "ended"
+            return kind in ("event", "turn") or message.get("state") == "ended"
         if abs(message["t"] - self._shown.get((node, kind), -inf)) < EVERY:
             return False
         self._shown[node, kind] = message["t"]
@@ -44,26 +50,32 @@ def describe(message: Fields) -> str:
     kind, words = message["type"], []
     if "id" in message:
         words.append(f"{message['id']}")
-    if message.get("x") is not None and kind in ("position", "track", "event"):
+    if message.get("x") is not None and kind in ("position", "track", "event", "source"):
         radius = 2 * sqrt(abs(sum(sum(row[i : i + 1]) for i, row in enumerate(message["cov"]))))
         words.append(f"x {message['x']:7.3f}  y {message['y']:7.3f}  ±{100 * radius:.1f} cm")
         if message.get("z_std"):
             words.append(f"z {message['z']:5.2f} ±{200 * message['z_std']:.0f} cm")
     elif kind == "event" and message["bearing"] is None:
         words.append("not placed")
-    elif kind in ("bearing", "bearing_track", "event"):
+    elif kind in ("bearing", "bearing_track", "event", "source"):
         words.append(f"{message['bearing']:5.1f}°  ±{2 * message['bearing_std']:.1f}°")
         if message.get("elevation") is not None:
             words.append(f"elevation {message['elevation']:.0f}°")
-    if kind == "event":
+    if kind == "turn":
+        words.append(f"of source {message['source']}")
+    if kind in ("event", "turn"):
         words.append(f"at {message['start']:.3f} s for {message['duration']:.2f} s")
     if message.get("label"):
         words.append(str(message["label"]))
     if message.get("confidence") is not None:
         words.append(f"{min(message['confidence'], SUREST):.1%} sure")
     words += [str(message[key]) for key in ("state", "reason") if key in message]
-    if message.get("steady"):
-        words.append("steady")
+    if message.get("zone"):
+        words.append(f"in {message['zone']}")
+    words += [key for key in ("steady", "leading") if message.get(key)]
+    if kind == "source":
+        for name, aim in (message["views"] or {}).items():
+            words.append(f"{name}: pan {aim['pan']:.0f}°, tilt {aim['tilt']:.0f}°")
     if message.get("ambiguous"):
         words.append("(one of two answers)")
     return f"{kind:9} {'  '.join(words)}"

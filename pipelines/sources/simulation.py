@@ -32,6 +32,14 @@ LEVEL = 0.03
 """A typical source is heard at this share of full scale."""
 NOISE_LEVEL = 0.0005
 """The microphones' own noise has this share of full scale."""
+FORMANTS = ((300, 800), (900, 2200), (2300, 3200))
+"""Each of a vowel's formants lies within one of these ranges, in hertz."""
+FORMANT_WIDTH = 60.0
+VOWEL_SECONDS = (0.1, 0.25)
+HISS_SECONDS = (0.02, 0.06)
+STOP_SECONDS = (0.0, 0.05)
+HISS_LEVEL = 0.25
+"""A consonant has this share of a vowel's amplitude."""
 
 Path = Callable[[Floats], Points]
 """It takes the seconds into a sound to places in the plane."""
@@ -61,6 +69,34 @@ class SimulatedRoom:
         fade = np.minimum(np.minimum(time, seconds - time) / 0.01, 1)
         sound: Floats = self._noise(len(time)) * beat * fade
         return sound
+
+    def voice(self, seconds: float, pitch: float) -> Floats:
+        """Make syllables of a hiss and a vowel, which are enough like talk for the speech model."""
+        syllables: list[Floats] = []
+        while sum(map(len, syllables)) < seconds * self.rate:
+            hiss = self._noise(round(self.rng.uniform(*HISS_SECONDS) * self.rate))
+            stop = np.zeros(round(self.rng.uniform(*STOP_SECONDS) * self.rate))
+            syllables += [HISS_LEVEL * hiss * np.hanning(len(hiss)), self._vowel(pitch), stop]
+        return np.concatenate(syllables)
+
+    def _vowel(self, pitch: float) -> Floats:
+        """Add up the harmonics of a gliding pitch, under formants that glide too."""
+        length = round(self.rng.uniform(*VOWEL_SECONDS) * self.rate)
+        pitches = pitch * self._glide(0.85, 1.2, length)
+        harmonics = np.arange(1, int(0.45 * self.rate / pitches.max()))[:, None]
+        hertz = harmonics * pitches
+        gains = np.full(hertz.shape, 0.02)
+        for low, high in FORMANTS:
+            formant = self._glide(low, high, length)
+            gains += np.sqrt(FORMANTS[0][0] / low) / np.hypot(1, (hertz - formant) / FORMANT_WIDTH)
+        wave = (gains * np.sin(2 * np.pi * hertz.cumsum(axis=1) / self.rate)).sum(axis=0)
+        vowel: Floats = wave / wave.std() * np.hanning(length) ** 0.5
+        return vowel
+
+    def _glide(self, low: float, high: float, length: int) -> Floats:
+        first, last = self.rng.uniform(low, high, 2)
+        glide: Floats = np.linspace(first, last, length)
+        return glide
 
     def tap(self) -> Floats:
         time = np.arange(round(0.03 * self.rate)) / self.rate

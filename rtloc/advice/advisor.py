@@ -15,7 +15,7 @@ from rtloc.health.channels import Examination, Wiring
 from rtloc.search.evidence import FEWEST_MICS
 from rtloc.search.layout import Layout
 from rtloc.solvers.solver import Solver
-from rtloc.tracking.events import EventReport
+from rtloc.sources.events import EventReport
 
 FEWEST_BURSTS = 2
 """A recording with fewer sounds than this is quiet. Plugging in a microphone makes one."""

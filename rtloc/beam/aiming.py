@@ -1,22 +1,19 @@
-"""Says where a beam is to point: at the leading talker, or at one place."""
-
-from __future__ import annotations
+"""Says where a beam is to point: at the leader, or in its pauses at whatever sounds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import exp
+from math import inf
 
 import numpy as np
 
 from rtloc.arrays import Floats, bearing_of
 from rtloc.config.schema import Config
-from rtloc.fixes.combining import is_same_place
 from rtloc.fixes.fix import Direction, Fix, Place, Solution
 from rtloc.geometry.microphones import Geometry
+from rtloc.sources.nearness import SAME_SOURCE, misfit
+from rtloc.sources.presence import SourceReport
 
-FADES_IN = 0.4
-"""A talker's lead fades over this many seconds. Amid talk, one stray fix cannot take the beam."""
-MOST_TALKERS = 4
+YIELDS_AFTER = 0.3
+"""The beam turns to another source once its own has had no fix for this many seconds."""
 STILL = 0.03
 """A talker whose ranges stay within this many metres has not moved."""
 STILL_SHARE = 0.15
@@ -73,71 +70,48 @@ class Steering:
         return ranges
 
 
-@dataclass(eq=False)
-class _Talker:
-    """A source that the beam could point at."""
-
-    fix: Fix
-    ranges: Floats
-    last_heard: float
-    lead: float = 0.0
-
-    def lead_at(self, t: float) -> float:
-        return self.lead * exp((self.last_heard - t) / FADES_IN)
-
-    def move_to(self, ranges: Floats) -> None:
-        share = STILL_SHARE if abs(ranges - self.ranges).max() < STILL else 1
-        self.ranges = self.ranges + share * (ranges - self.ranges)
-
-
-class Aim:
-    """Follows a node's fixes, in order of time."""
+class Aiming:
+    """Follows what a node reports, in order of time."""
 
     def __init__(self, config: Config, at: Sequence[float] | None) -> None:
         self._steering = Steering(config)
-        self._talkers: list[_Talker] = []
-        self._leader: _Talker | None = None
-        self._is_held = at is not None
-        if at is not None:
-            fix = self._steering.fix_at(at)
-            self._leader = _Talker(fix, self._steering.ranges_of(fix), last_heard=0)
-
-    @property
-    def ranges(self) -> Floats | None:
+        self._held = None if at is None else self._steering.fix_at(at)
+        self._leader: int | None = None
+        self._target: Fix | None = None
+        """The latest fix of the source that it points at."""
+        self._latest_of_leader = -inf
+        self.ranges = None if self._held is None else self._steering.ranges_of(self._held)
         """Those of the source to point at, or None before anyone has spoken."""
-        return None if self._leader is None else self._leader.ranges
 
-    def note(self, fix: Fix) -> None:
-        if self._is_held:
-            self._refine_held(fix)
-        elif fix.is_steady:
-            self._drop(fix)
-        elif not fix.is_background:
-            self._follow(fix)
-
-    def _refine_held(self, fix: Fix) -> None:
-        assert self._leader is not None
-        if is_same_place(self._leader.fix, fix, seconds=0):
-            self._leader.move_to(self._steering.ranges_of(fix))
-
-    def _drop(self, steady: Fix) -> None:
-        """Forget a talker that has turned out to be a fan, which it was taken for at first."""
-        self._talkers = [
-            talker for talker in self._talkers if not is_same_place(talker.fix, steady, seconds=0)
-        ]
-        if self._leader not in self._talkers:
+    def note_source(self, source: SourceReport) -> None:
+        if source.is_leading:
+            self._leader = source.id
+            self._latest_of_leader = source.t
+        elif source.id == self._leader:
             self._leader = None
 
-    def _follow(self, fix: Fix) -> None:
-        t, ranges = fix.t, self._steering.ranges_of(fix)
-        self._talkers.sort(key=lambda talker: -talker.lead_at(t))
-        for talker in self._talkers:
-            if is_same_place(talker.fix, fix, seconds=min(t - talker.last_heard, FADES_IN)):
-                talker.move_to(ranges)
-                break
-        else:
-            talker = _Talker(fix, ranges, last_heard=t)
-            self._talkers[MOST_TALKERS - 1 :] = [talker]
-        talker.lead = talker.lead_at(t) + fix.confidence
-        talker.fix, talker.last_heard = fix, t
-        self._leader = max(self._talkers, key=lambda talker: talker.lead_at(t))
+    def note_fix(self, fix: Fix) -> None:
+        if self._held:
+            if misfit(self._held.best, fix.best) < SAME_SOURCE:
+                self._move_to(fix)
+        elif fix.is_steady:
+            # A fan may have been taken for a talker at first.
+            if self._target and self._target.source == fix.source:
+                self._target = self.ranges = None
+        elif not fix.is_background and self._is_free_for(fix):
+            self._move_to(fix)
+
+    def _is_free_for(self, fix: Fix) -> bool:
+        """The lead takes a moment to change hands, and a first word must not be lost."""
+        if fix.source == self._leader:
+            return True
+        if fix.t - self._latest_of_leader < YIELDS_AFTER:
+            return False
+        target = self._target
+        return target is None or target.source == fix.source or fix.t - target.t >= YIELDS_AFTER
+
+    def _move_to(self, fix: Fix) -> None:
+        ranges, self._target = self._steering.ranges_of(fix), fix
+        if self.ranges is not None and abs(ranges - self.ranges).max() < STILL:
+            ranges = self.ranges + STILL_SHARE * (ranges - self.ranges)
+        self.ranges = ranges

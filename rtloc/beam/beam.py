@@ -7,12 +7,13 @@ the time up to that frame's end, so the same audio gives the same sound however 
 from collections import deque
 from collections.abc import Iterator, Sequence
 from math import inf, isfinite
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtloc.arrays import Floats, Mask
-from rtloc.beam.aiming import Aim
+from rtloc.beam.aiming import Aiming
 from rtloc.beam.frames import FrameBeam
 from rtloc.config.files import as_config
 from rtloc.config.schema import Config
@@ -24,6 +25,9 @@ from rtloc.intake.recent import RecentAudio
 from rtloc.messages.outbox import Posted
 from rtloc.messages.status import StatusReport
 from rtloc.node import ConfigLike, Node
+from rtloc.sources.presence import SourceReport
+
+News: TypeAlias = Fix | SourceReport | StatusReport
 
 LOOKAHEAD = 0.06
 """The beam turns this many seconds before a fix, since a talker has begun by then."""
@@ -35,10 +39,10 @@ class Beam:
     def __init__(self, config: Config, rate: float, at: Sequence[float] | None = None) -> None:
         """It follows the leading talker, or is held `at` (x, y) or (x, y, z)."""
         self._rate = rate
-        self._aim = Aim(config, at)
+        self._aim = Aiming(config, at)
         self._frames = FrameBeam(config, rate)
         self._audio = RecentAudio(config)
-        self._news: deque[Fix | StatusReport] = deque()
+        self._news: deque[News] = deque()
         self._wiring = Wiring.sound(len(config.mics))
         # The first frame begins before the audio, so that the first samples get both their halves.
         self._next = -self._frames.hop
@@ -47,7 +51,7 @@ class Beam:
         self._audio.add(block)
 
     def note(self, posted: list[Posted]) -> None:
-        self._news += [one.report for one in posted if isinstance(one.report, Fix | StatusReport)]
+        self._news += [one.report for one in posted if isinstance(one.report, News)]
 
     def sound(self, settled: float) -> Iterator[Floats]:
         """Give what is ready, a hop at a time, now that the node is done up to sample `settled`.
@@ -71,7 +75,9 @@ class Beam:
         while self._news and self._news[0].t < before:
             report = self._news.popleft()
             if isinstance(report, Fix):
-                self._aim.note(report)
+                self._aim.note_fix(report)
+            elif isinstance(report, SourceReport):
+                self._aim.note_source(report)
             else:
                 self._wiring = report.wiring
 

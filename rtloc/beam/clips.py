@@ -14,7 +14,7 @@ from rtloc.geometry.microphones import Geometry
 from rtloc.health.channels import Wiring
 from rtloc.intake.block import Block
 from rtloc.intake.recent import RecentAudio
-from rtloc.tracking.events import LONGEST, STEADY_OVER_AFTER, EventReport
+from rtloc.sources.events import LONGEST, STEADY_OVER_AFTER, EventReport
 
 BEFORE = 0.1
 """A clip begins this many seconds before its event."""

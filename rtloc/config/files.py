@@ -4,8 +4,9 @@ import json
 import logging
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
+from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from pydantic_core import ErrorDetails
 
 from rtloc.config.placement import unplaced
 from rtloc.config.presets import presets
-from rtloc.config.schema import NO_MICS, Config
+from rtloc.config.schema import NO_MICS, Config, ViewTable
 from rtloc.config.text_files import read_text
 from rtloc.errors import InputError
 from rtloc.geometry.microphones import Geometry
@@ -78,7 +79,7 @@ def load_config(name: str) -> Config:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{name} is not valid TOML: {error}; {_cure(text, error)}") from None
-    return _with_warnings(config_of(tables, name))
+    return _with_warnings(config_of(tables, name, path_of(name).absolute().parent))
 
 
 def _cure(text: str, error: Exception) -> str:
@@ -106,17 +107,20 @@ def _with_warnings(config: Config) -> Config:
     return config
 
 
-def config_of(tables: dict[str, Any], origin: str = "the configuration") -> Config:
+def config_of(
+    tables: dict[str, Any], origin: str = "the configuration", folder: Path = Path()
+) -> Config:
     try:
         config = Config.model_validate(tables)
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the spelling is the cause.
         first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
         raise InputError(f"{origin}: {_explain(first)}") from None
-    checks = {
+    checks: dict[str, Callable[[Config], None]] = {
         "source.region": _check_region,
         "source.ignore": _check_ignored,
         "source.height": _check_height,
+        **{f"zones.{name}": partial(_check_zone, name) for name in config.zones},
     }
     for key, check in checks.items():
         try:
@@ -124,6 +128,7 @@ def config_of(tables: dict[str, Any], origin: str = "the configuration") -> Conf
         except InputError as error:
             raise InputError(f"{origin}: {key}: {error}") from None
     config._origin = origin
+    config._folder = folder
     return config
 
 
@@ -137,6 +142,11 @@ def _check_ignored(config: Config) -> None:
     for shape in config.ignored:
         Region.of(shape)
         _require_metres(config, shape)
+
+
+def _check_zone(name: str, config: Config) -> None:
+    Region.of(config.zones[name])
+    _require_metres(config, config.zones[name])
 
 
 def _require_metres(config: Config, corners: Sequence[Sequence[float]]) -> None:
@@ -176,16 +186,22 @@ def _known_keys() -> list[str]:
 
 def _explain(detail: ErrorDetails) -> str:
     parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in detail["loc"])
-    key = "".join(parts).lstrip(".")
+    key = "".join(parts).lstrip(".").removesuffix(".[key]")
     if detail["type"] == "extra_forbidden":
         known = _known_keys()
+        if detail["loc"][0] == "views":
+            known = [f"views.{detail['loc'][1]}.{key}" for key in ViewTable.model_fields]
         misplaced = [k for k in known if k.split(".")[-1] == key.lower().split(".")[-1]]
         nearest = misplaced or get_close_matches(key.lower(), known, 1, 0)
         return f"unknown key {key}; did you mean {nearest[0]}?"
     if detail["type"] == "missing":
         if key.startswith("array"):
             return NO_MICS
+        if detail["loc"][0] == "views":
+            return f"{key} is missing; give its place as [x, y, z], in metres"
         return f"{key} is missing; give two numbers"
+    if detail["type"] == "model_type" and detail["loc"][0] == "views":
+        return f"{key} is no view; give each a table, like [views.camera] with at = [0, 2, 1.9]"
     if detail["type"] == "value_error":
         error = str(detail["ctx"]["error"])
         return f"{key}: {error}" if "." in key or key == "name" else error
@@ -197,9 +213,11 @@ def changed(config: Config, **tables: dict[str, Any]) -> Config:
     """A copy with some keys set, or removed by None."""
     keys = config.model_dump(exclude_unset=True)
     for table, values in tables.items():
+        if not values:
+            continue
         merged = keys.get(table, {}) | values
         keys[table] = {key: value for key, value in merged.items() if value is not None}
-    return config_of(keys, config.origin)
+    return config_of(keys, config.origin, config.beside(""))
 
 
 def with_mics(config: Config, mics: list[list[float]]) -> Config:
@@ -214,7 +232,12 @@ def with_mics(config: Config, mics: list[list[float]]) -> Config:
         source["region"] = _counted_from(mics[0], config.region)
     if config.ignored:
         source["ignore"] = [_counted_from(mics[0], shape) for shape in config.ignored]
-    return changed(config, array={"lat_lon": degrees}, source=source)
+    zones = {name: _counted_from(mics[0], shape) for name, shape in config.zone_shapes.items()}
+    views = {}
+    for name, view in config.views.items():
+        *plan, z = view.at
+        views[name] = {"at": [*_counted_from(mics[0], [plan])[0], z], "heading": view.heading}
+    return changed(config, array={"lat_lon": degrees}, source=source, zones=zones, views=views)
 
 
 def _counted_from(origin: list[float], corners: list[list[float]]) -> list[list[float]]:
@@ -224,8 +247,23 @@ def _counted_from(origin: list[float], corners: list[list[float]]) -> list[list[
 
 def as_toml(config: Config, comment: str) -> str:
     lines = [f"# {line}".rstrip() for line in comment.splitlines()]
-    for name, value in config.model_dump(exclude_unset=True).items():
-        table = value if isinstance(value, dict) else {name: value}
-        lines += ["", f"[{name}]"] if table is value else [""]
-        lines += [f"{key} = {json.dumps(item, ensure_ascii=False)}" for key, item in table.items()]
+    lines += _toml_lines(config.model_dump(exclude_unset=True, exclude_none=True), path=())
     return "\n".join(lines) + "\n"
+
+
+def _toml_lines(table: dict[str, Any], path: tuple[str, ...]) -> list[str]:
+    """Write a table's own keys, and then the tables within it."""
+    inner = {key: value for key, value in table.items() if isinstance(value, dict)}
+    lines = []
+    if len(inner) < len(table):
+        lines += ["", f"[{'.'.join(map(_toml_key, path))}]"] if path else [""]
+    for key, value in table.items():
+        if key not in inner:
+            lines.append(f"{_toml_key(key)} = {json.dumps(value, ensure_ascii=False)}")
+    for key, value in inner.items():
+        lines += _toml_lines(value, (*path, key))
+    return lines
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False)

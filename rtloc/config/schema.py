@@ -3,6 +3,7 @@
 from functools import cached_property
 from hashlib import sha256
 from math import sqrt
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -22,6 +23,8 @@ from rtloc.geometry.earth import Earth
 MOST_SENSORS = 512
 """For tables of arrival times. Audio has lower limits, in `rtloc.config.limits`."""
 MOST_CHANNELS = 256
+MOST_NAMED = 100
+"""There are no more zones than this, and no more views."""
 LOWEST_RATE = 1000
 HIGHEST_RATE = 768_000
 LONGEST_LATENCY = 1.0
@@ -52,6 +55,16 @@ def fit_for_topic(name: str) -> str:
     if not 0 < len(name) <= 200 or "/" in name or not name.isprintable():
         raise ValueError("it is part of a topic; use 1 to 200 printable characters without /")
     return name
+
+
+def _fit_for_label(name: str) -> str:
+    if not (name.strip() and len(name) <= 200 and name.isprintable()):
+        raise ValueError("it is no name; use 1 to 200 printable characters")
+    return name
+
+
+Label = Annotated[str, AfterValidator(_fit_for_label)]
+"""The name of a zone or a view."""
 
 
 class _Table(BaseModel):
@@ -205,6 +218,27 @@ class TrackingTable(_Table):
     enabled: bool = True
 
 
+class ViewTable(_Table):
+    """Something that is to be pointed."""
+
+    at: tuple[Number, Number, Number]
+    heading: Number = 0.0
+
+    @field_validator("at", mode="before")
+    @classmethod
+    def _has_height(cls, at: object) -> object:
+        if not isinstance(at, list | tuple) or len(at) != 3:
+            raise ValueError("it is no place; give [x, y, z] in metres")
+        return at
+
+
+class SpeechTable(_Table):
+    """How talk is told from other sounds."""
+
+    enabled: bool = True
+    model: str | None = None
+
+
 class Config(_Table):
     """A whole configuration, with the values that follow from it."""
 
@@ -217,7 +251,11 @@ class Config(_Table):
     gate: GateTable = Field(default_factory=GateTable)
     estimate: EstimateTable = Field(default_factory=EstimateTable)
     tracking: TrackingTable = Field(default_factory=TrackingTable)
+    zones: dict[Label, Shape] = Field(default_factory=dict, max_length=MOST_NAMED)
+    views: dict[Label, ViewTable] = Field(default_factory=dict, max_length=MOST_NAMED)
+    speech: SpeechTable = Field(default_factory=SpeechTable)
     _origin: str = "the configuration"
+    _folder: Path = Path()
 
     @model_validator(mode="after")
     def _channels_are_opened(self) -> Self:
@@ -232,6 +270,10 @@ class Config(_Table):
     def origin(self) -> str:
         """The file or preset that it came from, for error messages."""
         return self._origin
+
+    def beside(self, name: str) -> Path:
+        """Find a file that it names, from the folder of its own file."""
+        return self._folder / Path(name).expanduser()
 
     @cached_property
     def fingerprint(self) -> str:
@@ -266,6 +308,10 @@ class Config(_Table):
     @property
     def ignored(self) -> list[list[list[float]]]:
         return [[list(corner) for corner in shape] for shape in self.source.ignore or []]
+
+    @property
+    def zone_shapes(self) -> dict[str, list[list[float]]]:
+        return {name: [list(corner) for corner in shape] for name, shape in self.zones.items()}
 
     @property
     def heights(self) -> list[float] | None:

@@ -10,7 +10,7 @@ from rtloc.arrays import Floats, Mask
 from rtloc.config.schema import Config
 from rtloc.estimation.conversion import estimates_of
 from rtloc.estimation.spans import spans_of
-from rtloc.fixes.fix import Estimate, Fix, Rejection
+from rtloc.fixes.fix import Estimate, Fix, Rejection, Segment
 from rtloc.front_end import Heard
 from rtloc.search.findings import Sound
 from rtloc.solvers.ignoring import is_ignored
@@ -76,6 +76,7 @@ def _judged(estimate: Estimate, sound: Sound, ranges: Floats, heard: Heard) -> E
         t=t,
         confidence=sound.confidence,
         spans=spans_of(heard.envelope, layout.plan, range(sound.start, sound.end), used, arrivals),
+        segment=Segment(heard.seconds(sound.start), heard.seconds(sound.end)),
         travel=travel,
         is_background=sound.is_background,
     )

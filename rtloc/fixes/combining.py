@@ -1,7 +1,7 @@
-"""Compares the places of fixes, and combines the fixes of one sound into one answer."""
+"""Combines the fixes of one sound into one answer."""
 
 from dataclasses import dataclass
-from math import hypot, sqrt
+from math import sqrt
 
 import numpy as np
 
@@ -10,16 +10,6 @@ from rtloc.fixes.fix import Direction, Fix, Place, Solution
 
 SIGMAS = 2
 """The errors of two fixes explain a gap of this many deviations."""
-NEAR_METRES = 0.15
-"""Two places are one source's if no more than this is left of their gap."""
-NEAR_DEGREES = 7.5
-"""Two bearings are one source's if no more than this is left of their gap."""
-WALKING_METRES = 1.0
-"""A walker gets this far in a second."""
-WALKING_DEGREES = 30.0
-"""A walker's bearing turns this far in a second."""
-LONGEST_WALK = 1.0
-"""A source is allowed at most this many seconds of walking between two fixes."""
 
 
 @dataclass(frozen=True)
@@ -28,17 +18,6 @@ class _Mean:
 
     value: float
     std: float
-
-
-def is_same_place(a: Fix, b: Fix, seconds: float) -> bool:
-    """Tell whether two fixes, which are `seconds` apart, can be of one source."""
-    walk = min(max(seconds, 0), LONGEST_WALK)
-    gaps = [_gap(one, other) for one in a.places for other in b.places]
-    if gaps:
-        return min(gaps) < NEAR_METRES + WALKING_METRES * walk
-    turn = abs(turn_between(a.direction.bearing, b.direction.bearing))
-    explained = SIGMAS * hypot(a.direction.bearing_std, b.direction.bearing_std)
-    return turn - explained < NEAR_DEGREES + WALKING_DEGREES * walk
 
 
 @dataclass(frozen=True)

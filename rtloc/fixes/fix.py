@@ -134,6 +134,14 @@ class Span:
         )
 
 
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """The stretch of audio in which a fix was found."""
+
+    start: float
+    end: float
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Fix:
     """One accepted estimate, with or without a range."""
@@ -152,17 +160,24 @@ class Fix:
     """A fuser's fix rests on these."""
     spans: tuple[Span, ...] = ()
     """They say when its sound was heard."""
+    segment: Segment | None = None
+    """A fuser's fix has none."""
     travel: float = 0.0
     """The seconds that its sound took to be heard, or 0 without a range."""
     is_background: bool = False
     is_steady: bool = False
+    source: int | None = None
+    """The id of the source that it has been given to."""
+    speech: float | None = None
+    """The probability that it is of talk, where that is known."""
 
     def __post_init__(self) -> None:
         require_numbers(self.t, self.origin.real, self.origin.imag)
         if not self.solutions:
             raise ValueError("a fix has no solution")
-        if not 0 <= self.confidence <= 1:
-            raise ValueError(f"{self.confidence} is no probability")
+        for probability in (self.confidence, self.speech or 0):
+            if not 0 <= probability <= 1:
+                raise ValueError(f"{probability} is no probability")
 
     @property
     def best(self) -> Solution:

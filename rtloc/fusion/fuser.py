@@ -4,7 +4,7 @@ Like the node, it has no thread, clock or socket. It cuts the messages' own time
 """
 
 import logging
-from itertools import count
+from dataclasses import replace
 from math import floor, inf
 
 from rtloc.fixes.fix import Fix
@@ -18,7 +18,7 @@ from rtloc.fusion.status import status_fields
 from rtloc.geometry.earth import Earth
 from rtloc.messages.outbox import Outbox, messages_of
 from rtloc.messages.types import Fields
-from rtloc.tracking.following import Follower
+from rtloc.sources.following import Follower, Ids
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Fuser:
         self._rooms: list[Room] = []
         self._rooms_are_stale = False
         self._alignment = Alignment([])
-        self._ids = count(1)
+        self._ids = Ids()
         self._followers: dict[str, Follower] = {}
         self._waiting: list[Notice] = []
         self._has_begun = False
@@ -159,7 +159,12 @@ class Fuser:
             if not self._place_by(member, fix, notice.earth):
                 return None
             self._rooms_are_stale |= not member.observations
-        as_given = Observation.of(notice.node, notice.timestamp, fix.shifted(member.shift))
+        # Its own `t` begins anew whenever the node restarts.
+        in_our_terms = replace(fix.shifted(member.shift), t=notice.timestamp - self._outbox.epoch)
+        assigned = member.sources.assign(in_our_terms)
+        if assigned is None:
+            return None
+        as_given = Observation.of(notice.node, notice.timestamp, assigned.fix)
         observation = self._alignment.corrected(as_given)
         member.observations = with_observation(member.observations, observation)
         return member.observations[0]
@@ -201,13 +206,13 @@ class Fuser:
 
         for fix, room in sorted(found, key=lambda position: position[0].t):
             self._advance_followers(fix.t)
-            self._outbox.post(self._follower_of(room).add(fix))
+            self._outbox.post(self._follower_of(room).add(fix, room.plan))
 
     def _follower_of(self, room: Room) -> Follower:
-        """Each room has tracks and events of its own."""
+        """Each room has sources, and a leader, of its own."""
         name = room.members[0].name
         if name not in self._followers:
-            self._followers[name] = Follower(self._ids, makes_tracks=True, makes_events=True)
+            self._followers[name] = Follower(self._ids)
         return self._followers[name]
 
     def _advance_followers(self, t: float) -> None:

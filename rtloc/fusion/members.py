@@ -1,7 +1,7 @@
 """The nodes that a fuser hears, and their states."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 import numpy as np
@@ -12,6 +12,8 @@ from rtloc.fusion.notices import Notice, Setting
 from rtloc.fusion.observations import Observation
 from rtloc.geometry.region import Region
 from rtloc.messages.types import Matrix
+from rtloc.sources.association import Sources
+from rtloc.sources.views import View
 
 log = logging.getLogger(__name__)
 
@@ -37,13 +39,15 @@ class Member:
 
     name: str
     last_heard: float
-    sources: list[object] = field(default_factory=list)
+    origins: list[object] = field(default_factory=list)
     """The last two endpoints or logs that it came from."""
     setting: Setting | None = None
     """It has none before its first status."""
     stated: str = "running"
     """The state that it has last given itself."""
     observations: list[Observation] = field(default_factory=list)
+    sources: Sources = field(default_factory=Sources)
+    """What it has heard. Nodes of earlier releases do not say that themselves."""
     shift: complex = 0j
     """It leads from the node's axes to the fuser's."""
     last_t: float = 0
@@ -66,14 +70,14 @@ class Member:
 
     def _note_source(self, source: object, now: float) -> None:
         """A node may move to another endpoint. One that comes back at once is a second node."""
-        if self.sources and source == self.sources[-1]:
+        if self.origins and source == self.origins[-1]:
             return
-        if source in self.sources and now - self.last_heard < GONE_AFTER:
+        if source in self.origins and now - self.last_heard < GONE_AFTER:
             raise InputError(
-                f"two nodes are named {self.name!r}, at {source} and {self.sources[-1]}; give "
+                f"two nodes are named {self.name!r}, at {source} and {self.origins[-1]}; give "
                 "each its own `name` in its configuration"
             )
-        self.sources = [*self.sources[-1:], source]
+        self.origins = [*self.origins[-1:], source]
 
     def judge(self, now: float, trouble: str | None) -> None:
         """Set its state, and warn of a change. `trouble` is what others know of it."""
@@ -107,6 +111,20 @@ class Member:
     @property
     def ignored(self) -> list[Matrix]:
         """The shapes whose sounds it does not publish, in the fuser's axes."""
+        return [self._shifted(shape) for shape in self.setting.ignored] if self.setting else []
+
+    @property
+    def zones(self) -> dict[str, Matrix]:
+        own = self.setting.zones if self.setting else {}
+        return {name: self._shifted(shape) for name, shape in own.items()}
+
+    @property
+    def views(self) -> dict[str, View]:
+        own = self.setting.views if self.setting else {}
         east, north = self.shift.real, self.shift.imag
-        shapes = self.setting.ignored if self.setting else []
-        return [[[x + east, y + north] for x, y in shape] for shape in shapes]
+        return {
+            name: replace(view, x=view.x + east, y=view.y + north) for name, view in own.items()
+        }
+
+    def _shifted(self, shape: Matrix) -> Matrix:
+        return [[x + self.shift.real, y + self.shift.imag] for x, y in shape]

@@ -11,7 +11,8 @@ from rtloc.fixes.fix import Fix, require_numbers
 from rtloc.geometry.earth import Earth
 from rtloc.geometry.region import Region
 from rtloc.messages.reading import fix_of
-from rtloc.messages.types import Bearing, Event, Matrix, Message, Position, Status
+from rtloc.messages.types import Bearing, Event, Matrix, Message, Position, Stand, Status
+from rtloc.sources.views import View
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Setting:
     heights: tuple[float, float] | None = None
     earth: Earth | None = None
     speed: float | None = None
+    zones: dict[str, Matrix] = field(default_factory=dict)
+    views: dict[str, View] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -98,17 +101,28 @@ def _setting_of(status: Status) -> Setting:
     require_numbers(status.speed, *status.height or ())
     if status.speed is not None and status.speed < 1:
         raise ValueError(f"{status.speed} is no speed of sound")
-    region = _points(status.region, axes=2) if status.region else None
-    if region:
-        Region.of(region)
     return Setting(
         mics=_points(status.mics, axes=3),
-        region=region,
+        region=_shape(status.region) if status.region else None,
         ignored=[_points(shape, axes=2) for shape in status.ignore or []],
         heights=(min(status.height), max(status.height)) if status.height else None,
         earth=_earth_at(status.lat_lon) if status.lat_lon else None,
         speed=status.speed,
+        zones={name: _shape(shape) for name, shape in (status.zones or {}).items()},
+        views={name: _view_of(stand) for name, stand in (status.views or {}).items()},
     )
+
+
+def _view_of(stand: Stand) -> View:
+    require_numbers(stand.heading)
+    ((x, y, z),) = _points([stand.at], axes=3)
+    return View(x, y, z, stand.heading)
+
+
+def _shape(corners: Matrix) -> Matrix:
+    shape = _points(corners, axes=2)
+    Region.of(shape)
+    return shape
 
 
 def _points(points: Matrix, axes: int) -> Matrix:

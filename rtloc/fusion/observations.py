@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import exp, hypot, radians, remainder, sqrt, tau
+from math import exp, radians, remainder, tau
 
 from rtloc.fixes.fix import Fix, Place
 
@@ -17,10 +17,6 @@ SMOOTHING = 0.8
 """A source's bearings are averaged over this many seconds, while they stay the same."""
 WALKING_SIGMAS = 3
 """A turn by this many deviations is a walker's, and the past must not hold it back."""
-SAME_BEARING = radians(6)
-"""Two rays are of one source within this angle, beyond what their errors explain."""
-SAME_PLACE = 0.3
-"""Two places are of one source within this many metres, beyond what their errors explain."""
 LEAST_STD = radians(0.05)
 
 
@@ -56,7 +52,7 @@ class Observation:
     node: str
     timestamp: float
     fix: Fix
-    """It is in the fuser's axes."""
+    """It is in the fuser's axes, and has been given to one of its node's sources."""
     rays: tuple[Ray, ...] = ()
 
     @classmethod
@@ -90,17 +86,6 @@ class Observation:
         """Its own node; or, if that is another fuser, the nodes behind it."""
         return list(self.fix.nodes or [self.node])
 
-    def continues(self, old: Observation) -> bool:
-        """Tell whether both are of the same source."""
-        if self.rays and old.rays:
-            ray, old_ray = self.rays[0], old.rays[0]
-            return abs(ray.turn_to(old_ray)) < SAME_BEARING + hypot(ray.std, old_ray.std)
-        if self.places and old.places:
-            place, old_place = self.places[0], old.places[0]
-            explained = sqrt(place.variance + old_place.variance)
-            return place.distance_to(old_place) < SAME_PLACE + explained
-        return False
-
     def turned_back(self, angle: float, std: float) -> Observation:
         """Correct the rays of a board that is turned by `angle`, give or take `std`."""
         rays = [replace(ray, angle=ray.angle - angle, std=max(ray.std, std)) for ray in self.rays]
@@ -115,10 +100,10 @@ class Observation:
 
 
 def with_observation(known: list[Observation], new: Observation) -> list[Observation]:
-    """Put a new observation before one node's `known` ones, in place of the one it continues."""
+    """Put a new observation before one node's `known` ones, in place of its source's last."""
     alike = [old for old in known if old.is_steady == new.is_steady]
     unlike = [old for old in known if old.is_steady != new.is_steady]
-    continued = next((old for old in alike if new.continues(old)), None)
+    continued = next((old for old in alike if old.fix.source == new.fix.source), None)
     if continued is not None:
         new = new.smoothed_with(continued)
         alike.remove(continued)

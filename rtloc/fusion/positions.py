@@ -78,7 +78,9 @@ def _is_outvoted(observation: Observation, agreed: list[Crossing], now: float) -
 
 def _passed_on(observation: Observation) -> Fix:
     placed = tuple(solution for solution in observation.fix.solutions if solution.place)
-    return replace(observation.fix, solutions=placed, nodes=tuple(observation.heard_by))
+    return replace(
+        observation.fix, solutions=placed, is_background=False, nodes=tuple(observation.heard_by)
+    )
 
 
 def _fused(crossing: Crossing, room: Room) -> Fix:
@@ -93,8 +95,15 @@ def _fused(crossing: Crossing, room: Room) -> Fix:
         ),
         confidence=crossing.probability,
         is_trusted=all(seen.fix.is_trusted for seen in observations),
+        speech=_speech(observations),
         nodes=tuple(sorted({name for seen in observations for name in seen.heard_by})),
     )
+
+
+def _speech(observations: list[Observation]) -> float | None:
+    """Take the word of the node that has most lately judged it."""
+    judged = [seen for seen in observations if seen.fix.speech is not None]
+    return max(judged, key=lambda seen: seen.timestamp).fix.speech if judged else None
 
 
 def _direction(crossing: Crossing, room: Room) -> Direction:

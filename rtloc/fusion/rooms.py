@@ -12,6 +12,8 @@ from rtloc.arrays import OFF_ZERO, Floats, Mask, Points, as_xy
 from rtloc.fusion.members import Member
 from rtloc.geometry.region import Region
 from rtloc.solvers.solver import SMALL_APERTURE
+from rtloc.sources.presence import FloorPlan
+from rtloc.sources.zones import Zones
 
 REACH = 5.0
 """A node without a region hears this many metres around it."""
@@ -40,6 +42,8 @@ class Room:
     height: tuple[float, float] | None
     """The range of the source's z, if any of them states one."""
     speed: float
+    plan: FloorPlan
+    """The zones and the views that any of them names."""
 
     @classmethod
     def of(cls, members: list[Member], boxes: Floats) -> Room:
@@ -55,6 +59,10 @@ class Room:
             node_heights={member.name: middles[member.name][2] for member in known},
             height=(float(min(heights)), float(max(heights))) if heights else None,
             speed=next((setting.speed for setting in settings if setting.speed), USUAL_SPEED),
+            plan=FloorPlan(
+                zones=Zones({name: shape for one in members for name, shape in one.zones.items()}),
+                views={name: view for one in members for name, view in one.views.items()},
+            ),
         )
 
     @property

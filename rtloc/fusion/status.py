@@ -8,6 +8,7 @@ from rtloc.fusion.members import Member
 from rtloc.fusion.rooms import Room
 from rtloc.fusion.turns import Turn
 from rtloc.geometry.earth import Earth
+from rtloc.messages.status import stand_fields
 from rtloc.messages.types import Fields, Matrix
 
 
@@ -35,6 +36,8 @@ def status_fields(
         "load": None,
         "latency": None,
         "nodes": states,
+        "zones": {name: shape for member in members for name, shape in member.zones.items()},
+        "views": stand_fields({name: view for one in members for name, view in one.views.items()}),
         "turned": {name: degrees(turn.angle) for name, turn in turns.items()},
     }
 

@@ -40,6 +40,14 @@ class Region:
     def _ends(self) -> Points:
         return np.roll(self.corners, -1)
 
+    @cached_property
+    def area(self) -> float:
+        return float(abs((self.corners.conjugate() * self._ends).imag.sum()) / 2)
+
+    @cached_property
+    def holds_origin(self) -> bool:
+        return bool(self.contains(np.zeros(1, complex))[0])
+
     def contains(self, x: Points) -> Mask:
         """Whether points (...) are inside or on the border, by the angle that the border sweeps."""
         turns = (self._ends - x[..., None]) * (self.corners - x[..., None]).conjugate()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import replace
 from functools import lru_cache
 from math import ceil
@@ -16,14 +16,15 @@ from rtloc.config.files import changed
 from rtloc.config.models import node_solver_of
 from rtloc.config.schema import Config
 from rtloc.estimation.estimator import solve
-from rtloc.fixes.combining import combined, is_same_place
+from rtloc.fixes.combining import combined
 from rtloc.fixes.fix import Fix
 from rtloc.fixes.marks import Mark, one_for_each_sound
 from rtloc.front_end import FrontEnd
 from rtloc.health.channels import Wiring
 from rtloc.intake.block import Block
 from rtloc.intake.recent import RecentAudio
-from rtloc.tracking.events import EventReport
+from rtloc.sources.association import Sources
+from rtloc.sources.events import EventReport
 
 SHORTEST = 0.3
 """A mark that is only a point is taken to last this many seconds."""
@@ -145,16 +146,10 @@ def _filtered(audio: Floats, band: tuple[float, float], rate: float) -> Floats:
 
 def _by_place(fixes: list[Fix]) -> list[list[Fix]]:
     """Group fixes by their source, with the surest source first."""
-    places: list[list[Fix]] = []
-    for fix in fixes:
-        for place in places:
-            last = place[-1]
-            if is_same_place(last, fix, fix.spans[-1].end - last.spans[-1].end):
-                place.append(fix)
-                break
-        else:
-            places.append([fix])
-    return sorted(places, key=_weight, reverse=True)
+    sources, places = Sources(), defaultdict(list)
+    for assigned in filter(None, map(sources.assign, fixes)):
+        places[assigned.source].append(assigned.fix)
+    return sorted(places.values(), key=_weight, reverse=True)
 
 
 def _weight(place: list[Fix]) -> float:

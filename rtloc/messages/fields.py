@@ -1,5 +1,6 @@
 """Gives each stage's values as the fields of a message: plain Python values, finite or None."""
 
+from dataclasses import asdict
 from math import sqrt
 
 import numpy as np
@@ -7,8 +8,10 @@ import numpy as np
 from rtloc.arrays import Floats, wrapped
 from rtloc.fixes.fix import Delays, Direction, Fix, Place, Rejection, Solution
 from rtloc.messages.types import Fields
-from rtloc.tracking.events import EventReport
-from rtloc.tracking.tracker import TrackReport
+from rtloc.sources.events import EventReport
+from rtloc.sources.leading import TurnReport
+from rtloc.sources.presence import SourceReport
+from rtloc.sources.tracks import TrackReport
 
 
 def type_of(fix: Fix) -> str:
@@ -20,6 +23,8 @@ def fix_fields(fix: Fix) -> Fields:
         "confidence": fix.confidence,
         "background": fix.is_background,
         "steady": fix.is_steady,
+        "source": fix.source,
+        "speech": fix.speech,
     }
     if fix.nodes:
         fields["nodes"] = list(fix.nodes)
@@ -58,6 +63,8 @@ def track_fields(track: TrackReport) -> Fields:
         "state": track.state,
         "ambiguous": track.twin is not None,
         "steady": track.is_steady,
+        "source": track.source,
+        "zone": track.zone,
     }
 
 
@@ -79,10 +86,44 @@ def event_fields(event: EventReport, epoch: float) -> Fields:
         **_bearing_fields(direction),
         "start_timestamp": epoch + event.start,
         "label": None,
+        "source": event.source,
+        "zone": event.zone,
+        "speech": event.speech,
     }
     if mark := event.mark:
         fields |= {"label": mark.label, "mark_start": mark.start, "mark_end": mark.end}
     return fields
+
+
+def source_fields(source: SourceReport) -> Fields:
+    aims = source.aims
+    return {
+        "id": source.id,
+        "state": source.state,
+        **_bearing_fields(source.whereabouts.direction),
+        **_place_fields(source.whereabouts.place),
+        "ambiguous": source.is_ambiguous,
+        "steady": source.is_steady,
+        "zone": source.zone,
+        "speech": source.speech,
+        "leading": source.is_leading,
+        "views": None if aims is None else {name: asdict(aim) for name, aim in aims.items()},
+    }
+
+
+def turn_fields(turn: TurnReport, epoch: float) -> Fields:
+    place = turn.whereabouts.place
+    return {
+        "source": turn.source,
+        "zone": turn.zone,
+        "start": turn.start,
+        "start_timestamp": epoch + turn.start,
+        "duration": turn.duration,
+        "speech": turn.speech,
+        "bearing": turn.whereabouts.direction.bearing,
+        "x": place.x if place else None,
+        "y": place.y if place else None,
+    }
 
 
 def _solution_fields(solution: Solution) -> Fields:

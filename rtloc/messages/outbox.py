@@ -8,13 +8,24 @@ from typing import TypeAlias
 
 from rtloc.fixes.fix import Fix, Rejection
 from rtloc.geometry.earth import Earth
-from rtloc.messages.fields import event_fields, fix_fields, rejection_fields, track_fields, type_of
+from rtloc.messages.fields import (
+    event_fields,
+    fix_fields,
+    rejection_fields,
+    source_fields,
+    track_fields,
+    turn_fields,
+    type_of,
+)
 from rtloc.messages.status import StatusReport, status_fields
 from rtloc.messages.types import VERSION, Fields
-from rtloc.tracking.events import EventReport
-from rtloc.tracking.tracker import TrackReport
+from rtloc.sources.events import EventReport
+from rtloc.sources.following import Followed
+from rtloc.sources.leading import TurnReport
+from rtloc.sources.presence import SourceReport
+from rtloc.sources.tracks import TrackReport
 
-Report: TypeAlias = Fix | Rejection | TrackReport | EventReport | StatusReport
+Report: TypeAlias = Followed | Rejection | StatusReport
 
 
 @dataclass(frozen=True)
@@ -73,6 +84,10 @@ class Outbox:
                 return "track" if report.has_range else "bearing_track", track_fields(report)
             case EventReport():
                 return "event", event_fields(report, self.epoch)
+            case SourceReport():
+                return "source", source_fields(report)
+            case TurnReport():
+                return "turn", turn_fields(report, self.epoch)
             case StatusReport():
                 return "status", status_fields(report) | self._counts()
 

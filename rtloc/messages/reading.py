@@ -24,6 +24,7 @@ def fix_of(message: Position | Bearing) -> Fix:
             confidence=confidence,
             is_background=message.background,
             is_steady=message.steady,
+            speech=message.speech,
         )
     return Fix(
         t=message.t,
@@ -34,6 +35,7 @@ def fix_of(message: Position | Bearing) -> Fix:
         nodes=tuple(message.nodes or ()),
         is_background=message.background,
         is_steady=message.steady,
+        speech=message.speech,
     )
 
 

@@ -1,10 +1,12 @@
 """What a node says of itself once a second."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
 from rtloc.config.schema import Config
 from rtloc.health.channels import ChannelHealth, Wiring
 from rtloc.messages.types import Fields
+from rtloc.sources.views import View, views_of
 
 
 @dataclass(frozen=True)
@@ -39,4 +41,12 @@ def status_fields(status: StatusReport) -> Fields:
         "capture_latency": config.capture.latency,
         "load": status.load,
         "latency": status.latency,
+        "zones": config.zone_shapes,
+        "views": stand_fields(views_of(config)),
+    }
+
+
+def stand_fields(views: Mapping[str, View]) -> Fields:
+    return {
+        name: {"at": [one.x, one.y, one.z], "heading": one.heading} for name, one in views.items()
     }

@@ -53,6 +53,8 @@ class _Estimate(Message):
     confidence: float | None = None
     steady: bool = False
     background: bool = False
+    source: int | None = None
+    speech: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +100,8 @@ class _Followed(Message):
     state: str
     ambiguous: bool = False
     steady: bool = False
+    source: int | None = None
+    zone: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,6 +162,66 @@ class Event(Message):
     mark_start: float | None = None
     mark_end: float | None = None
     clip: str | None = None
+    source: int | None = None
+    zone: str | None = None
+    speech: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pointing:
+    """How to point one view at a source, in degrees and metres."""
+
+    pan: float
+    tilt: float
+    distance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Message):
+    """Something that sounds, with an id that lasts. A single board gives it no place."""
+
+    id: int
+    state: str
+    bearing: float
+    bearing_std: float
+    x: float | None
+    y: float | None
+    z: float | None
+    cov: Matrix | None
+    z_std: float | None
+    ambiguous: bool
+    steady: bool
+    zone: str | None
+    speech: float | None
+    leading: bool
+    views: dict[str, Pointing] | None
+    lat: float | None = None
+    lon: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Turn(Message):
+    """One stretch in which a source was the leader, sent when it is over."""
+
+    source: int
+    zone: str | None
+    start: float
+    start_timestamp: float
+    duration: float
+    speech: float | None
+    bearing: float
+    x: float | None
+    y: float | None
+    lat: float | None = None
+    lon: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stand:
+    """Where a view is, and the bearing at which its pan is 0."""
+
+    at: list[float]
+    heading: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -194,6 +258,8 @@ class Status(Message):
     made_from: dict[str, str] | None = None
     ignore: list[Matrix] | None = None
     capture_latency: float | None = None
+    zones: dict[str, Matrix] | None = None
+    views: dict[str, Stand] | None = None
 
 
 TYPES: dict[str, type[Message]] = {
@@ -203,5 +269,7 @@ TYPES: dict[str, type[Message]] = {
     "track": Track,
     "bearing_track": BearingTrack,
     "event": Event,
+    "source": Source,
+    "turn": Turn,
     "status": Status,
 }

@@ -23,7 +23,9 @@ def is_ignored(outcomes: Outcomes, shapes: tuple[Region, ...]) -> Mask:
     is_answer[:, 0] = outcomes.outcome != GATE
     found = outcomes.solutions
     for shape in shapes:
-        hits = np.where(found.ranged, _reaches_into(found, shape), _points_at(found, shape))
+        # Every bearing would point into a shape around the array itself.
+        points_at = not shape.holds_origin and _points_at(found, shape)
+        hits = np.where(found.ranged, _reaches_into(found, shape), points_at)
         ignored |= (hits & is_answer).any(axis=1)
     return ignored
 

@@ -2,6 +2,7 @@
 
 import { RATE_WINDOW } from "./store.js";
 import { drawTau } from "./tau.js";
+import { leaderOf, sharesOf } from "./zones.js";
 
 const GONE_AFTER = 3.5;
 const QUIET_AFTER = 3;
@@ -23,10 +24,20 @@ function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }
 
-function channelRow({ channel, level, health }) {
+function barOf(share) {
   const [bar, fill] = [element("div", "", "bar"), element("div")];
-  fill.style.width = `${level === null ? 0 : Math.max(100 - (100 * level) / QUIETEST_DB, 0)}%`;
+  fill.style.width = `${100 * share}%`;
   bar.append(fill);
+  return bar;
+}
+
+function shareRow({ name, share }, leader) {
+  const lit = leader && leader.zone === name ? "lit" : "";
+  return [element("span", name ?? "elsewhere", lit), barOf(share), element("span", `${(100 * share).toFixed(0)} %`)];
+}
+
+function channelRow({ channel, level, health }) {
+  const bar = barOf(level === null ? 0 : Math.max(1 - level / QUIETEST_DB, 0));
   const decibels = level === null ? "–" : `${level.toFixed(0).replace("-", "−")} dB`;
   const fault = ["ok", "silent", "unknown"].includes(health) ? "" : "fault";
   return [element("span", `ch ${channel}`), bar, element("span", decibels), element("span", health, fault)];
@@ -37,7 +48,8 @@ function percentOf(confidence) {
   return confidence > SUREST ? `over ${100 * SUREST} %` : `${(100 * confidence).toFixed(1)} %`;
 }
 
-function figures({ fixes, status, lost }, now) {
+function figures(node, now) {
+  const { fixes, status, lost } = node;
   const counts = new Map([["Accepted", 0], ["Rejected", 0]]);
   for (const { type, reason, at } of fixes) {
     if (now - at > RATE_WINDOW) continue;
@@ -48,6 +60,9 @@ function figures({ fixes, status, lost }, now) {
   if (fix?.z_std) rows.push(["Height", `${fix.z.toFixed(2)} ± ${(2 * fix.z_std).toFixed(2)} m`]);
   if (fix?.elevation != null) rows.push(["Elevation", `${fix.elevation.toFixed(0)} ± ${(2 * fix.elevation_std).toFixed(0)}°`]);
   if (fix?.confidence != null) rows.push(["Confidence", percentOf(fix.confidence)]);
+  for (const [name, { pan, tilt }] of Object.entries(leaderOf(node, now)?.views ?? {})) {
+    rows.push([name, `pan ${pan.toFixed(0)}°, tilt ${tilt.toFixed(0)}°`.replaceAll("-", "−")]);
+  }
   rows.push(["Lost messages", lost], ["Dropped samples", status?.dropped_samples ?? "–"]);
   rows.push(...Object.entries(status?.nodes ?? {}).slice(0, 64));
   if (status?.load != null) rows.push(["Load", `${(100 * status.load).toFixed(0)} %`]);
@@ -83,6 +98,8 @@ export function drawCards(container, store, now) {
     Object.assign(part(".state"), { textContent: state, className: `state ${mood}` });
     part(".channels").replaceChildren(...(node.status?.channels ?? []).slice(0, 64).flatMap(channelRow));
     part("dl").replaceChildren(...figures(node, now));
+    part(".talk").hidden = !node.zones.length || store.isFused(node);
+    part(".shares").replaceChildren(...sharesOf(node).flatMap((zone) => shareRow(zone, leaderOf(node, now))));
     part(".events").hidden = !node.events.length || store.isFused(node);
     part("ol").replaceChildren(...node.events.slice(0, EVENTS_LISTED).map(eventRow));
     part("figure").hidden = node.mics.length !== 3 || Boolean(node.status.nodes);

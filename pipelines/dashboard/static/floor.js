@@ -3,6 +3,7 @@
 import { colour, disc, prepare, ticks, trace } from "./canvas.js";
 import { centroid, EVENT_FADE, FADE } from "./store.js";
 import { drawEllipse, drawRays, drawTracks, reachOf } from "./tracks.js";
+import { drawViews, drawZones } from "./zones.js";
 
 const HATCH = 7;
 const WEDGE_FADE = 1.5;
@@ -17,11 +18,13 @@ export function drawFloor(view, store, now, showHeat) {
   for (const node of nodes) drawRegion(pen, view, node.region);
   drawGrid(pen, view);
   for (const node of nodes) for (const shape of node.ignored) drawIgnored(pen, view, shape);
+  for (const node of leading) drawZones(pen, view, node, now);
   if (showHeat) drawHeat(pen, view, store);
   for (const node of fused) drawRays(pen, view, node);
   for (const node of leading) drawFixes(pen, view, node.fixes, now);
   for (const node of leading) drawEvents(pen, view, node.events, now);
   for (const node of nodes) drawMics(pen, view, node, nodes.length > 1);
+  for (const node of leading) drawViews(pen, view, node, now);
   drawTracks(pen, view, leading, now);
 }
 

@@ -21,11 +21,13 @@ export class Store {
   add(news, now) {
     this.malformed = news.malformed;
     const nodes = new Map();
-    for (const { name, age, lost, status } of news.nodes) {
+    for (const { name, age, lost, status, talk } of news.nodes) {
       const node = this.nodes.get(name) ?? { name, fixes: [], events: [], tracks: new Map(), sound: -Infinity };
       const mics = status?.mics.every(isPoint) ? status.mics : [];
       const [region, ignored] = [cornersOf(status?.region), (status?.ignore ?? []).map(cornersOf)];
-      nodes.set(name, Object.assign(node, { heard: now - age, lost, status, mics, region, ignored }));
+      const zones = Object.entries(status?.zones ?? {}).map(([zone, shape]) => ({ name: zone, corners: cornersOf(shape) }));
+      const views = Object.entries(status?.views ?? {}).map(([view, stand]) => ({ ...stand, name: view })).filter(({ at }) => isPoint(at));
+      nodes.set(name, Object.assign(node, { heard: now - age, lost, status, talk, mics, region, ignored, zones, views }));
     }
     this.nodes = nodes;
     for (const message of news.messages) {
@@ -86,8 +88,8 @@ export class Store {
   /** The box that holds every region and, with some room around them, every array. */
   bounds() {
     const points = [];
-    for (const { mics, region, ignored } of this.nodes.values()) {
-      points.push(...mics, ...region, ...ignored.flat());
+    for (const { mics, region, ignored, zones, views } of this.nodes.values()) {
+      points.push(...mics, ...region, ...ignored.flat(), ...zones.flatMap(({ corners }) => corners), ...views.map(({ at }) => at));
       if (mics.length && !region.length) {
         const [x, y] = centroid(mics);
         const reach = Math.max(2, ...mics.map((mic) => 2.2 * Math.hypot(mic[0] - x, mic[1] - y)));

@@ -1,5 +1,6 @@
 """The dashboard in a real browser, fed by real nodes."""
 
+import re
 import shutil
 import socket
 from contextlib import closing
@@ -12,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 from pipelines.dashboard.feed import KEPT
 from pipelines.dashboard.server import Dashboard
 from pipelines.sinks.publisher import Publisher
+from pipelines.sources.meeting import PEOPLE
 from rtloc.messages.client import Subscriber
 from tests.conftest import free_port, until, write_config
 from tests.pipelines.sinks.test_network import note
@@ -172,3 +174,23 @@ def test_served_to_all_it_prints_an_address_that_opens_and_knows_its_own_name(en
                 connection.request("GET", "/", headers={"Host": name})
                 statuses.append(connection.getresponse().status)
     assert statuses == [200, 200, 200, 200, 403]
+
+
+def test_a_meeting_lights_the_leaders_zone_and_shares_out_the_talk(spawn, endpoint, page):
+    port = free_port()
+    node = spawn("demo", "--meeting", "--dashboard", "--port", port, "--publish", endpoint)
+    assert f"http://127.0.0.1:{port}/" in node.stderr.readline()
+    page.goto(f"http://127.0.0.1:{port}/")
+    expect(page.locator(".shares .lit")).to_have_text(re.compile("|".join(PEOPLE)))
+    expect(page.locator("dl")).to_contain_text(re.compile("camera.?pan"))
+    expect(page.locator(".shares")).to_contain_text(re.compile(r"[1-9]\d+ %"))
+
+
+def test_the_names_of_zones_and_views_stay_text(served, page, spawn, office, endpoint, tmp_path):
+    name = "<img src=x onerror=alert(1)>"
+    tables = office.tables(zones={name: [[3, 1.6], [3.8, 2.4]]}, views={name: {"at": [0, 0, 2]}})
+    page.goto(served.url)
+    config = write_config(tmp_path / "c.toml", tables)
+    spawn("replay", office.wav, "-c", config, "--publish", endpoint, "--wait-for", 1)
+    expect(page.locator(".shares span").first).to_have_text(name)
+    expect(page.locator("img")).to_have_count(0)

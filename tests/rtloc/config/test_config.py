@@ -43,6 +43,12 @@ MICS = "[array]\nmics = [[0, 0], [2, 0], [2, 2]]\n"
         (MICS + "position_std = 0,05", ["line 3", "0.05"]),
         (MICS + "position_std =\u00a00.05", ["line 3", "no-break"]),
         ('name = "a/b"\n' + MICS, ["name", "topic"]),
+        (MICS + "[zones]\nanna = [[0, 0], [0, 5]]", ["zones.anna", "empty"]),
+        (MICS + '[zones]\n" " = [[0, 0], [1, 5]]', ["zones", "no name"]),
+        (MICS + "[views.camera]\nat = [0, 2]", ["views.camera.at", "[x, y, z]"]),
+        (MICS + "[views.camera]\nheading = 10", ["views.camera.at", "missing"]),
+        (MICS + "[views.camera]\nat = [0, 2, 2]\nheadng = 10", ["views.camera.heading?"]),
+        (MICS + "[views]\nat = [0, 2, 2]", ["views.at", "[views.camera]"]),
         ("[array\n", ["TOML", "line 1"]),
         pytest.param("#" * 2_000_000, ["1 MB"], id="huge"),
         pytest.param("a = " + "[" * 5000, ["TOML"], id="deep"),
@@ -73,11 +79,13 @@ def test_what_is_written_reads_back(tmp_path_factory, name, height):
         "name": name,
         "array": {"mics": [[0, 0], [1, 0], [0, 1]]},
         "source": {"height": height},
+        "zones": {name: [[0, 0], [1, 1]]},
+        "views": {name: {"at": [0, 0, height]}},
     }
     try:
         config = config_of(tables)
     except InputError:
-        assert "/" in name or not name.isprintable()
+        assert "/" in name or not (name.isprintable() and name.strip())
         return
     path = tmp_path_factory.mktemp("config") / "c.toml"
     path.write_text(as_toml(config, "two\nlines"), "utf-8")

@@ -52,7 +52,7 @@ def test_bearings_cross_within_their_ellipse_anywhere(x, y, clock):
 def test_a_fuser_speaks_like_a_node_and_can_feed_another():
     a, b, c = (board.run(4, HERE) for board in boards())
     told = fuse(a, b, name="pair")
-    assert {m["type"] for m in told} == {"position", "track", "event", "status"}
+    assert {m["type"] for m in told} == {"position", "source", "turn", "track", "event", "status"}
     (event,) = of_type(told, "event")
     assert (event["x"], event["y"], event["duration"]) == pytest.approx((*HERE, 3.9), abs=0.1)
     for again in (fuse(told, c), fuse(told, c, a)):
@@ -310,3 +310,17 @@ def test_a_steady_source_is_fused_apart_and_leaves_two_boards_their_talker():
         assert off(own, place).max() < 0.2
         assert len({track["id"] for track in of_type(own, "track")}) == 1
         assert len(of_type(own, "event")) == 1
+
+
+def test_a_fuser_sends_sources_and_turns_in_its_members_zones_and_views():
+    plan = {
+        "zones": {"here": [[1.8, 2.0], [2.6, 2.8]]},
+        "views": {"camera": {"at": [0.2, 2.4, 1.5], "heading": 30.0}},
+    }
+    a, b, c = (board.run(4, HERE) for board in boards())
+    told = fuse([m | plan if m["type"] == "status" else m for m in a], b, c)
+    leaders = [source for source in of_type(told, "source") if source["leading"]]
+    assert {(source["id"], source["zone"]) for source in leaders} == {(1, "here")}
+    assert leaders[-1]["views"]["camera"]["pan"] == pytest.approx(-30, abs=2)
+    (turn,) = of_type(told, "turn")
+    assert (turn["zone"], turn["duration"]) == ("here", pytest.approx(3.9, abs=0.2))

@@ -1,13 +1,15 @@
-"""Makes one event of each separate sound, from its fixes."""
+"""Makes one event of each separate sound of a source."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from math import inf
+from statistics import fmean
 
-from rtloc.fixes.combining import Whereabouts, combined, is_same_place
+from rtloc.fixes.combining import Whereabouts, combined
 from rtloc.fixes.fix import Fix, Span
 from rtloc.fixes.marks import Mark
+from rtloc.sources.association import Assigned
 
 LONGEST = 10.0
 """A sound that goes on is cut after this many seconds."""
@@ -36,18 +38,27 @@ class EventReport:
     """Only a mark that could not be placed has none."""
     is_steady: bool = False
     mark: Mark | None = None
+    source: int | None = None
+    zone: str | None = None
+
+    @property
+    def speech(self) -> float | None:
+        known = [fix.speech for fix in self.fixes if fix.speech is not None]
+        return fmean(known) if known else None
 
 
 @dataclass(eq=False)
 class _Event:
     """A sound, timed as it left its source."""
 
+    source: int | None
     start: float
     end: float
     level: float | None
     travel: float
     """The seconds that it took to be heard."""
     due: float = inf
+    zone: str | None = None
     fixes: list[Fix] = field(default_factory=list)
     is_stray: bool = False
     """Whether it began within another place's sound, and has had no second fix."""
@@ -56,6 +67,10 @@ class _Event:
     @property
     def is_steady(self) -> bool:
         return self.fixes[-1].is_steady
+
+    @property
+    def span(self) -> Span:
+        return Span(self.start, self.start, self.end, self.level)
 
     def touches(self, span: Span) -> bool:
         # A steady source is known to have sounded, also while something else drowned it out.
@@ -82,6 +97,8 @@ class _Event:
             fixes=tuple(self.fixes),
             whereabouts=whereabouts,
             is_steady=self.is_steady,
+            source=self.source,
+            zone=self.zone,
         )
 
 
@@ -91,30 +108,31 @@ class Events:
     def __init__(self) -> None:
         self._events: list[_Event] = []
 
-    def add(self, t: float, fix: Fix, span: Span, lateness: float) -> None:
-        """Take one span of a fix. The next fix may come `lateness` seconds later than usual."""
-        travel = fix.travel
-        span = span.earlier_by(travel)
+    def add(self, assigned: Assigned, span: Span, zone: str | None, lateness: float) -> Span:
+        """Take one span of a fix, and give its sound so far.
+
+        The source's next fix may come `lateness` seconds later than usual.
+        """
+        fix, span = assigned.fix, span.earlier_by(assigned.fix.travel)
         touching = [event for event in self._events if event.touches(span)]
-        passing = [event for event in touching if not event.is_steady]
-        is_steady = fix.is_steady
-        # The sound of a source that has just become steady goes on in the same event.
-        event = _latest_at_place(touching if is_steady else passing, fix, span)
-        if event is None:
-            event = self._begin(span, travel)
-            if not is_steady:
-                _mark_strays(event, fix, passing)
-        elif event.is_sent or span.end - event.start > LONGEST:
+        own = [event for event in touching if event.source == fix.source]
+        if not own:
+            others = [event for event in touching if not (event.is_steady or fix.is_steady)]
+            event = self._begin(_without_others(span, fix, others), fix)
+            _mark_strays(event, fix, others)
+        elif (event := own[-1]).is_sent or span.end - event.start > LONGEST:
             # What sounds after the end of this event is the next one.
             if not event.is_sent:
-                event.due = min(event.due, t)
+                event.due = min(event.due, fix.t)
             if span.end <= event.end + SEAM:
-                return
-            event = self._begin(replace(span, start=max(span.start, event.end)), travel)
+                return event.span
+            event = self._begin(replace(span, start=max(span.start, event.end)), fix)
         else:
             event.extend(span)
         event.fixes.append(fix)
-        event.due = t + lateness + (STEADY_OVER_AFTER if is_steady else OVER_AFTER)
+        event.zone = zone
+        event.due = fix.t + lateness + (STEADY_OVER_AFTER if fix.is_steady else OVER_AFTER)
+        return event.span
 
     def advance(self, t: float) -> list[EventReport]:
         """Give the events that are over before `t`."""
@@ -127,19 +145,18 @@ class Events:
     def end_all(self, t: float) -> list[EventReport]:
         return [replace(report, t=t) for report in self.advance(inf)]
 
-    def _begin(self, span: Span, travel: float) -> _Event:
-        self._events.append(_Event(span.start, span.end, span.level, travel))
+    def _begin(self, span: Span, fix: Fix) -> _Event:
+        self._events.append(_Event(fix.source, span.start, span.end, span.level, fix.travel))
         return self._events[-1]
 
 
-def _latest_at_place(events: list[_Event], fix: Fix, span: Span) -> _Event | None:
-    """Find the event that a fix continues. A steady one goes first, and stays where it is."""
-    latest_first = events[::-1]
-    for event in sorted(latest_first, key=lambda event: not event.is_steady):
-        seconds = 0 if event.is_steady else span.end - event.end
-        if is_same_place(event.fixes[-1], fix, seconds):
-            return event
-    return None
+def _without_others(span: Span, fix: Fix, others: list[_Event]) -> Span:
+    """The level cannot tell a talker from the one whom it interrupts, so the fix must."""
+    if fix.segment is None or not any(other.end + SEAM > span.start for other in others):
+        return span
+    found_from = fix.segment.start - fix.travel
+    others_end = max(other.end for other in others)
+    return replace(span, start=min(max(span.start, min(found_from, others_end)), span.end))
 
 
 def _mark_strays(new: _Event, fix: Fix, others: list[_Event]) -> None:

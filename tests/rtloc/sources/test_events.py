@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from pipelines.sinks.events import EventFile
-from rtloc.tracking.events import LONGEST
+from rtloc.sources.events import LONGEST
 from tests.conftest import write_config
 from tests.rooms import SPOTS, TRIANGLE, Scene, clap, free_field, listen, mahalanobis, of_type
 

@@ -1,13 +1,11 @@
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 import pytest
 
-from rtloc.arrays import as_xy
-from rtloc.tracking.kalman import State, predict, update
-from rtloc.tracking.spaces import CIRCLE, PLANE, Answer
-from rtloc.tracking.tracker import Tracker
+from rtloc.sources.kalman import State, predict, update
+from rtloc.sources.tracks import TrackReport
+from tests.made_fixes import NOISE, followed, only, solution_at, solution_towards, sounding
 from tests.rooms import (
     CHI2_95,
     SPOTS,
@@ -20,22 +18,16 @@ from tests.rooms import (
     voice,
 )
 
-NOISE, NONE = 1e-4 * np.eye(2), np.zeros((2, 2))
 
-
-def follow(fixes, space=PLANE, noise=NOISE, systematic=NONE):
-    tracker, reports = Tracker(space, count(1)), []
-    for t, *places in fixes:
-        reports += tracker.advance(t)
-        reports += tracker.add(t, [Answer(as_xy(place), noise, systematic) for place in places])
+def follow(*sounds):
     return [
-        replace(r, place=complex(*r.place), twin=None if r.twin is None else complex(*r.twin))
-        for r in reports + tracker.advance(1e9)
+        replace(r, place=complex(*r.place[:2]), twin=r.twin if r.twin is None else r.twin[0])
+        for r in only(TrackReport, followed(*sounds))
     ]
 
 
-def steadily(start, end, *places):
-    return [(t, *places) for t in np.arange(start, end, 0.05)]
+def steadily(start, end, *places, **fields):
+    return sounding(start, end, *places, step=0.05, **fields)
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3, 5])
@@ -50,7 +42,7 @@ def test_the_filter_learns_a_velocity_in_any_dimension(dimensions):
 
 
 def test_a_track_is_confirmed_coasts_through_a_pause_and_ends():
-    reports = follow([(0, 3 + 3j), *steadily(1, 2, 1j), *steadily(3, 4, 1j)])
+    reports = follow(steadily(0, 0.05, 3 + 3j), steadily(1, 2, 1j), steadily(3, 4, 1j))
     states = [
         r.state for r, before in zip(reports[1:], reports, strict=False) if r.state != before.state
     ]
@@ -60,11 +52,7 @@ def test_a_track_is_confirmed_coasts_through_a_pause_and_ends():
 
 
 def test_four_sources_keep_their_ids_and_a_fifth_waits():
-    reports = follow(
-        sorted(
-            (fix for n in range(5) for fix in steadily(n / 100, 2, 2 * n + 0j)), key=lambda f: f[0]
-        )
-    )
+    reports = follow(*(steadily(n / 200, 2, 2 * n + 0j) for n in range(5)))
     assert {(report.id, round(report.place.real)) for report in reports} == {
         (1, 0),
         (2, 2),
@@ -74,28 +62,26 @@ def test_four_sources_keep_their_ids_and_a_fifth_waits():
 
 
 def test_one_stray_fix_moves_no_track():
-    reports = follow([*steadily(0, 1, 0j), (1.3, 0.8 + 0j), *steadily(1.35, 2, 0j)])
+    reports = follow(steadily(0, 1, 0j), steadily(1.25, 1.3, 0.8 + 0j), steadily(1.35, 2, 0j))
     assert max(abs(report.place) for report in reports) < 0.01
 
 
 def test_history_chooses_between_two_answers_and_says_when_it_cannot():
-    settled = follow([*steadily(0, 1, 2 + 0j), *steadily(1, 2, 0j, 2 + 0j)])[-1]
+    settled = follow(steadily(0, 1, 2 + 0j), steadily(1, 2, 0j, 2 + 0j))[-1]
     assert (settled.place, settled.twin) == (pytest.approx(2), None)
-    reports = follow([*steadily(0, 1, 0j, 2 + 0j), *steadily(1, 2, 2 + 0j)])
+    reports = follow(steadily(0, 1, 0j, 2 + 0j), steadily(1, 2, 2 + 0j))
     assert (reports[0].place, reports[0].twin) == (0, 2)
     assert (reports[-1].id, reports[-1].place, reports[-1].twin) == (1, pytest.approx(2), None)
 
 
 def test_a_bearing_track_crosses_zero():
-    reports = follow(
-        [(t, (350 + 10 * t) % 360 + 0j) for t in np.arange(0, 2, 0.05)], CIRCLE, np.eye(2)
-    )
+    reports = follow(steadily(0, 1.95, lambda t: solution_towards(350 + 10 * t)))
     last = [report for report in reports if report.state == "active"][-1]
     assert (last.id, last.place.real % 360) == (1, pytest.approx(9.5, abs=0.5))
 
 
 def test_the_surveys_error_does_not_average_away():
-    reports = follow(steadily(0, 20, 0j), systematic=4e-4 * np.eye(2))
+    reports = follow(steadily(0, 20, solution_at(0j, NOISE + 4e-4 * np.eye(2))))
     assert 4e-4 < min(report.cov[0, 0] for report in reports) < 5.5e-4
 
 
@@ -130,12 +116,7 @@ def test_two_talkers_at_once_get_a_track_each():
 
 
 def test_steady_sources_take_no_talkers_track():
-    tracker, reports = Tracker(PLANE, count(1)), []
-    for t in np.arange(0, 3, 0.05):
-        fixes = [(2 * n + 0j, True) for n in range(4)]
-        if t > 1:
-            fixes += [(2 * n + 0.05j, False) for n in range(4)]
-        for place, steady in fixes:
-            reports += tracker.add(t, [Answer(as_xy(place), NOISE, NONE)], steady=steady)
-    kinds = {(report.id, report.is_steady) for report in reports}
+    fans = [steadily(0, 3, 2 * n + 0j, is_steady=True) for n in range(4)]
+    talkers = [steadily(1, 3, 2 * n + 0.05j) for n in range(4)]
+    kinds = {(report.id, report.is_steady) for report in follow(*fans, *talkers)}
     assert kinds == {(number, number <= 4) for number in range(1, 9)}

@@ -1,13 +1,13 @@
 """The two spaces in which sources are followed: that of places, and that of directions."""
 
 from dataclasses import dataclass
-from math import degrees, hypot, log
+from math import degrees, hypot
 
 import numpy as np
 
 from rtloc.arrays import TINY, Floats
-from rtloc.fixes.fix import Direction, Fix, Place
-from rtloc.tracking.kalman import State
+from rtloc.fixes.fix import Direction, Place, Solution
+from rtloc.sources.kalman import State
 
 WALKING = 2.5
 """A walker's acceleration has this density, in squared walking speeds: it can turn in a second."""
@@ -38,11 +38,16 @@ class Space:
     speed: float
     """The speed of a walk."""
     near: float
-    """A fix this close to a track is no other source, even if it is too far off to count."""
+    """One fix moves a track no further than this, beyond the fix's own noise."""
     axes: int
     """This many leading coordinates tell sources apart. A height or an elevation follows them."""
     period: float = 0.0
     """The first coordinate wraps around at this value, unless it is 0."""
+
+    def answer_of(self, solution: Solution) -> Answer:
+        if self.period or solution.place is None:
+            return _direction_answer(solution.direction)
+        return _place_answer(solution.place)
 
     def gap(self, a: Floats, b: Floats) -> Floats:
         """Give a - b, the short way round."""
@@ -57,26 +62,19 @@ class Space:
     def distance(self, a: Floats, b: Floats) -> float:
         return self.length(self.gap(a, b))
 
-    def is_near(self, a: Floats, b: Floats) -> bool:
-        return self.distance(a, b) < self.near
-
-    def height_gap(self, a: Floats, b: Floats) -> float:
-        return float(abs(a - b)[self.axes :].sum())
-
     def variance(self, cov: Floats) -> float:
         return float(sum(cov.diagonal()[: self.axes].tolist()))
 
-    def surprise(self, state: State, answer: Answer) -> tuple[float, float]:
-        """Give an answer's squared Mahalanobis distance, and the log-determinant of its metric."""
+    def surprise(self, state: State, answer: Answer) -> float:
+        """Give an answer's squared Mahalanobis distance."""
         gap = self.gap(answer.place, state.place)[: self.axes].tolist()
         cov = (state.place_cov + answer.noise)[: self.axes, : self.axes].tolist()
         if self.axes == 1:
-            variance = abs(cov[0][0]) + TINY
-            return gap[0] ** 2 / variance, log(variance)
+            return float(gap[0] ** 2 / (abs(cov[0][0]) + TINY))
         x, y = gap
         (xx, xy), (_, yy) = cov
         determinant = abs(xx * yy - xy * xy) + TINY
-        return (yy * x * x - 2 * xy * x * y + xx * y * y) / determinant, log(determinant)
+        return float((yy * x * x - 2 * xy * x * y + xx * y * y) / determinant)
 
     def agitation(self, *, moving: bool) -> float:
         return self.speed**2 * (WALKING if moving else SWAYING)
@@ -84,13 +82,6 @@ class Space:
 
 PLANE = Space(speed=1.0, near=0.3, axes=2)
 CIRCLE = Space(speed=30.0, near=15.0, axes=1, period=360.0)
-
-
-def answers_of(fix: Fix) -> list[Answer]:
-    """Give a position's solutions in the PLANE, and a bearing's on the CIRCLE."""
-    if fix.has_range:
-        return [_place_answer(one.place) for one in fix.solutions if one.place and one.has_range]
-    return [_direction_answer(solution.direction) for solution in fix.solutions]
 
 
 def _place_answer(place: Place) -> Answer:

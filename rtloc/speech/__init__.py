@@ -1,0 +1,1 @@
+"""Tells talk from other sounds, with the voice activity detector of Silero."""

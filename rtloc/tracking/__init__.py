@@ -1,1 +1,0 @@
-"""From fixes to tracks."""
