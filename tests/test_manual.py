@@ -26,7 +26,7 @@ NEEDS_MORE = re.compile(
     r"rtloc (live|devices|check --|survey --|survey door|listen|dashboard)|--dashboard|tcp://"
 )
 """Sound cards, another process or Ctrl-C. Of these commands, only the flags are checked."""
-OUTPUTS = re.compile(r"(?:--out|--events|--beam|--clips|>) ([\w./]+)")
+OUTPUTS = re.compile(r"(?:--out|--events|--turns|--beam|--clips|>) ([\w./]+)")
 
 
 def blocks(page, language):

@@ -34,11 +34,11 @@ NOISE_LEVEL = 0.0005
 """The microphones' own noise has this share of full scale."""
 FORMANTS = ((300, 800), (900, 2200), (2300, 3200))
 """Each of a vowel's formants lies within one of these ranges, in hertz."""
-FORMANT_WIDTH = 60.0
-VOWEL_SECONDS = (0.1, 0.25)
+FORMANT_WIDTH = 25.0
+VOWEL_SECONDS = (0.06, 0.14)
 HISS_SECONDS = (0.02, 0.06)
-STOP_SECONDS = (0.0, 0.05)
-HISS_LEVEL = 0.25
+STOP_SECONDS = (0.0, 0.01)
+HISS_LEVEL = 0.7
 """A consonant has this share of a vowel's amplitude."""
 
 Path = Callable[[Floats], Points]

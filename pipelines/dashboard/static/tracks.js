@@ -70,7 +70,9 @@ function drawTrail(pen, view, trail, now) {
 /** It gives the track's label, to be drawn over everything else. */
 function drawTrack(pen, view, node, { latest, trail }, name, now) {
   const steady = Boolean(latest.steady);
-  const ink = colour(steady ? "faint" : `track${Math.abs(latest.id + 3) % 4}`);
+  // A talker keeps their source from turn to turn. Nodes of earlier releases name none.
+  const id = latest.source ?? latest.id;
+  const ink = colour(steady ? "faint" : `track${Math.abs(id + 3) % 4}`);
   const alpha = latest.state === "active" ? 1 : QUIET;
   pen.save();
   pen.fillStyle = pen.strokeStyle = ink;
@@ -83,14 +85,14 @@ function drawTrack(pen, view, node, { latest, trail }, name, now) {
     Object.assign(pen, { lineWidth: 1.5 });
     disc(pen, at, 5).stroke();
   } else {
-    drawEllipse(pen, view, latest, true);
+    if (latest.state === "active") drawEllipse(pen, view, latest, true);
     Object.assign(pen, { lineWidth: 2 });
     if (latest.twin) disc(pen, view.toPixels(latest.twin), 7).stroke();
     disc(pen, at, 8).fill();
     Object.assign(pen, { strokeStyle: colour("panel") }).stroke();
   }
   pen.restore();
-  const text = steady ? "steady" : `${name}#${latest.id}${latest.ambiguous ? "?" : ""}  ${placeOf(latest)}`;
+  const text = steady ? "steady" : `${name}#${id}${latest.ambiguous ? "?" : ""}  ${placeOf(latest)}`;
   return { at, text, ink, alpha, steady };
 }
 
