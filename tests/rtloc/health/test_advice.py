@@ -132,3 +132,9 @@ def test_the_height_that_is_advised_under_a_ceiling_lies_below_it(run):
 def test_a_few_sounds_from_elsewhere_do_not_put_the_height_in_doubt(run):
     scene = Scene(SQUARE, rt60=0.2).talk([*SPOTS[:3], (1.6, 1.4, HEIGHT + 0.9)], 2)
     assert run(scene.audio, scene.rate, scene.tables()).err == ""
+
+
+def test_a_fan_that_runs_from_the_start_brings_no_advice_on_the_height(run):
+    scene = Scene([[*mic, 2.5] for mic in SQUARE], rt60=0.45)
+    scene.play(voice(scene.rng, 2, scene.rate), SPOTS[0], 10).fan(-5)
+    assert run(scene.audio, scene.rate, scene.tables(source={"height": [1.1, 1.75]})).err == ""

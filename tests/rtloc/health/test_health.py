@@ -142,3 +142,13 @@ def test_channels_that_share_one_flicker_of_the_last_bit_are_no_copies():
         audio[1 + channel :: 29 * 40, channel] = 2**-15
     status, *_ = of_type(listen(audio, 16000, Scene().tables()), "status")
     assert {channel["health"] for channel in status["channels"]} == {"ok"}
+
+
+def test_channels_behind_noise_gates_are_not_called_dead(caplog):
+    scene = Scene().talk(SPOTS[:1], 8)
+    audio, second = scene.audio, scene.rate
+    for shut in (2.4, 5.3):
+        audio[round(shut * second) : round((shut + 2) * second), 1] = 0
+    statuses = of_type(scene.messages(audio), "status")
+    assert {status["channels"][1]["health"] for status in statuses} <= {"ok", "silent"}
+    assert "dead" not in caplog.text

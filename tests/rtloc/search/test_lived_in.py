@@ -15,9 +15,9 @@ STEADY_BY = 8.5
 """In seconds: a few to learn a fan, and four more to find it in the background."""
 
 
-def fan(scene, seconds, decibels):
+def fan(scene, seconds, decibels, place=CORNER, start=0):
     wave = lfilter([1], [1, -0.8], scene.rng.normal(size=round(seconds * scene.rate)))
-    return scene.play(wave / wave.std() * 10 ** (decibels / 20), CORNER, 0)
+    return scene.play(wave / wave.std() * 10 ** (decibels / 20), place, start)
 
 
 def near(messages, place, metres=0.25):
@@ -54,6 +54,36 @@ def test_a_fan_has_one_track_and_takes_no_event_from_a_clap(with_fan):
     assert [event["steady"] for event in near(events, SPOTS[3])] == [False]
 
 
+def test_the_first_fix_of_a_talker_over_a_fan_comes_with_their_first_syllables(with_fan):
+    scene, messages = with_fan
+    for start, _, spot in scene.sounds[:3]:
+        assert near(of_type(messages, "position"), spot)[0]["t"] < start + 0.4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fan_is_still_placed_once_an_equal_one_has_joined_it(seed):
+    scene, other = fan(Scene(rate=8000, snr=30, seed=seed), 24, 0), (4.9, 1.1)
+    fixes = of_type(fan(scene, 18, 0, other, start=6).messages(), "position")
+    late = [fix for fix in fixes if fix["t"] > 16]
+    assert len(near(late, CORNER, 0.4) + near(late, other, 0.4)) >= max(4, 0.9 * len(late))
+
+
+@pytest.mark.parametrize("release", [3, 10], ids="{} dB a second".format)
+def test_a_fan_stays_steady_under_an_automatic_gain(release):
+    scene = Scene(rate=8000, snr=30)
+    for start in (5, 10, 15):
+        scene.play(voice(scene.rng, 2, scene.rate), SPOTS[0], start)
+    audio, piece = fan(scene, 22, -10).audio, scene.rate // 100
+    power = audio[:piece].var()
+    for first in range(0, len(audio), piece):
+        samples = audio[first : first + piece]
+        power = max(power * 10 ** (-release / 1000), 0.7 * power + 0.3 * samples.var())
+        samples *= 0.05 / np.sqrt(power)
+    late = [fix for fix in of_type(scene.messages(audio), "position") if fix["t"] > 12]
+    assert sum(fix["steady"] for fix in near(late, CORNER)) >= 5
+    assert len(near(late, SPOTS[0])) >= 10
+
+
 def test_a_leak_gets_a_fix_a_second_after_half_a_minute():
     rng = np.random.default_rng(0)
     audio = free_field(rng.normal(0, 0.1, 50 * 8000), TRIANGLE, SPOTS[0], 8000)
@@ -76,7 +106,7 @@ def test_a_lecturer_never_becomes_steady(decibels):
     fixes = near(of_type(fan(scene, 45, decibels).messages(), "position"), SPOTS[0])
     assert not any(fix["steady"] for fix in fixes)
     first, last = (sum(a < fix["t"] < a + 15 for fix in fixes) for a in (0, 30))
-    assert last > 0.7 * first > 20
+    assert last > 0.7 * first > 50
 
 
 @pytest.mark.parametrize("mics", [TRIANGLE, BOARD], ids=["triangle", "board"])

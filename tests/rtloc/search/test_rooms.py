@@ -1,7 +1,5 @@
 """The whole node in simulated rooms."""
 
-from math import dist
-
 import numpy as np
 import pytest
 from scipy.signal import butter, resample_poly, sosfilt
@@ -57,14 +55,15 @@ def test_the_size_of_the_blocks_changes_nothing(office, block):
     assert (np.diff([m["t"] for m in cut]) >= 0).all()
 
 
-def test_claps_a_third_of_a_second_apart_keep_their_own_place_and_time():
-    scene = Scene(rate=48000, rt60=0.4, snr=25)
+@pytest.mark.parametrize("seed", range(6))
+def test_claps_a_third_of_a_second_apart_keep_their_own_place_and_time(seed):
+    scene = Scene(rate=48000, rt60=0.4, snr=25, seed=seed)
     for turn, spot in enumerate(SPOTS):
         scene.play(clap(scene.rng, scene.rate), spot, 0.5 + 0.3 * turn)
     fixes = positions(scene)
     for start, _, spot in scene.sounds:
-        first = next(fix for fix in fixes if dist((fix["x"], fix["y"]), spot) < 0.1)
-        assert start - 0.02 < first["t"] < start + 0.03
+        first = next(fix for fix in fixes if fix["t"] > start - 0.02)
+        assert first["t"] < start + 0.03
         assert [first["x"], first["y"]] == pytest.approx(spot, abs=0.005)
     assert abs(scene.errors(fixes)).max() < 0.02
 
@@ -193,8 +192,7 @@ def test_six_microphones_beat_three_and_drop_one_that_turns_to_noise():
     assert score["found"] >= scene.score(three)["found"]
     assert score["wrong"] < 0.01
     assert np.mean([0 in fix["used"] for fix in fixes if fix["t"] < half / scene.rate]) > 0.8
-    # Until it is named, its noise has a peak in the right place now and then.
-    assert np.mean([0 in fix["used"] for fix in fixes if fix["t"] > half / scene.rate + 2.5]) < 0.3
+    assert not any(0 in fix["used"] for fix in fixes if fix["t"] > half / scene.rate + 2.5)
 
 
 def test_the_survey_and_the_speed_of_sound_widen_the_ellipse(office):
@@ -225,13 +223,13 @@ def mean_score(scenes, fixes_of=positions):
     return {key: np.mean([score[key] for score in scores]) for key in silent}
 
 
-@pytest.mark.parametrize(("x", "found", "wrong"), [(3.02, 0.9, 0.01), (3, 0.4, 0.05)])
-def test_a_talker_equally_far_from_all_microphones_is_found(x, found, wrong):
+@pytest.mark.parametrize(("x", "found"), [(3.02, 0.9), (3, 0.6)])
+def test_a_talker_equally_far_from_all_microphones_is_found(x, found):
     """There all delays are 0, as those of hiss are."""
     mics = [[2, 1.5], [4, 1.5], [4, 3.5]]
     score = mean_score(Scene(mics, seed=seed).talk([(x, 2.5)], 3) for seed in range(8))
     assert score["found"] > found
-    assert score["wrong"] < wrong
+    assert score["wrong"] == 0
 
 
 def test_speech_is_found_under_hiss_that_all_channels_share():

@@ -30,8 +30,7 @@ def test_each_bang_has_its_place_and_the_moment_that_it_went_off(width):
     starts = 0.5 + np.array([0, 0.3, 0.6, 0.9]) + width / 80 * np.array([0, 1, 1, 2])
     audio = bangs(mics, places, starts, 8000, starts[-1] + 1 + width / 100)
     tables = {"array": {"mics": mics.tolist()}, "medium": {"speed": 343}}
-    # In the widest array two of them share a segment, and there the second resembles an echo.
-    messages = listen(audio, 8000, tables | {"detection": {"confidence": 0.6}})
+    messages = listen(audio, 8000, tables)
     events = sorted(of_type(messages, "event"), key=lambda event: event["start"])
     assert [event["start"] for event in events] == pytest.approx(starts, abs=0.01)
     assert np.array([[e["x"], e["y"]] for e in events]) == pytest.approx(places, abs=0.03)
@@ -76,7 +75,7 @@ def test_a_board_gives_events_with_a_bearing():
 
 def test_events_are_written_as_a_table_and_as_a_map(rtloc, tmp_path):
     mics = np.array([[0, 0], [40, 0], [40, 40], [0, 40]])
-    soundfile.write("a.wav", bangs(mics, [[10, 25]] * 2, [0.5, 1.9], 8000, 3), 8000)
+    soundfile.write("a.wav", bangs(mics, [[10, 25]] * 2, [0.5, 2], 8000, 3), 8000)
     degrees = np.array([-33.9, 151.2]) + mics[:, ::-1] / [110920.6, 92493.0]
     array = {"lat_lon": degrees.tolist(), "position_std": 0.1}
     config = write_config(tmp_path / "c.toml", {"name": "=site", "array": array})
@@ -85,7 +84,7 @@ def test_events_are_written_as_a_table_and_as_a_map(rtloc, tmp_path):
     rows = list(csv.DictReader(Path("e.csv").read_text().splitlines()))
     assert [(row["node"], round(float(row["start"]), 1)) for row in rows] == [
         ("'=site", 0.5),
-        ("'=site", 1.9),
+        ("'=site", 2),
     ]
     features = json.loads(Path("e.geojson").read_text())["features"]
     place = [151.2 + 10 / 92493.0, -33.9 + 25 / 110920.6]
