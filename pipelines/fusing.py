@@ -12,12 +12,12 @@ from tempfile import TemporaryDirectory
 from threading import Event
 
 from pipelines.sinks.logs import Sink
-from pipelines.sources.log_file import read_log
 from rtloc.fusion.clocks import Clocks
 from rtloc.fusion.fuser import Fuser
 from rtloc.fusion.notices import Notice
 from rtloc.fusion.queue import FAR_OFF, Queue
 from rtloc.messages.client import Subscriber
+from rtloc.messages.logs import read_log
 from rtloc.messages.types import Fields
 
 log = logging.getLogger(__name__)

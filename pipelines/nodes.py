@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 
 from pipelines.offline.folder import FolderReplay
@@ -12,10 +13,12 @@ from pipelines.runner import Stage, limited, node_for, paced, recorded, run, tap
 from pipelines.sinks.assembly import Outputs
 from pipelines.sinks.beam import BeamRequest, BeamStage
 from pipelines.sinks.clips import LIVE_BACKLOG, ClipFile, ClipFolder, ClipStage
+from pipelines.sinks.logs import Sink, is_table
 from pipelines.sinks.outputs import make_folder, require_folder
 from pipelines.sinks.writer_thread import WriterThread
 from pipelines.sources.capture.live import LiveSource
 from pipelines.sources.capture.raw import RawSource
+from pipelines.sources.excerpt import Excerpt
 from pipelines.sources.recording import Recording
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
@@ -105,28 +108,51 @@ def run_live(
     run(node, source, sinks, stop, stages, realtime=True)
 
 
+@dataclass(frozen=True)
+class Replay:
+    """What is to be replayed, and how."""
+
+    recording: Recording
+    excerpt: Excerpt
+    marks: list[Mark] | None
+    beam: BeamRequest | None
+    subscribers: int
+    is_realtime: bool
+
+
 def run_replay(
-    config: Config,
-    outputs: Outputs,
-    recording: Recording,
-    marks: list[Mark] | None,
-    beam: BeamRequest | None,
-    advance: Callable[[float], None],
-    subscribers: int,
-    *,
-    realtime: bool,
+    config: Config, outputs: Outputs, replay: Replay, advance: Callable[[float], None]
 ) -> None:
-    node, stop = node_for(config, recording.rate, marks), outputs.stop
+    recording, excerpt, stop = replay.recording, replay.excerpt, outputs.stop
+    marks = replay.marks and [mark for mark in replay.marks if excerpt.holds(mark.start)]
+    node = node_for(config, recording.rate, marks)
+    node.begin_at(excerpt.first_sample(recording))
+    sinks = _replay_viewers(config, outputs, replay)
+
     stages: list[Stage] = []
-    if beam:
-        write = beam.writer(recording.rate, outputs.command, outputs.stack)
-        stages.append(BeamStage(config, node, beam.at, write))
+    if replay.beam:
+        write = replay.beam.writer(recording.rate, outputs.command, outputs.stack)
+        stages.append(BeamStage(config, node, replay.beam.at, write))
     if folder := clip_folder(outputs):
         stages.append(ClipStage(config, recording.rate, folder, marks=marks))
-    sinks = outputs.viewers() + outputs.replay_publisher(subscribers) + outputs.logs()
-    blocks = paced(recording.blocks(REALTIME_BLOCK), stop) if realtime else recording.blocks()
+    sinks += outputs.replay_publisher(replay.subscribers) + outputs.logs()
+    if replay.is_realtime:
+        blocks = paced(excerpt.blocks(recording, REALTIME_BLOCK), stop)
+    else:
+        blocks = excerpt.blocks(recording)
     source = tapped(blocks, lambda block: advance(len(block.samples) / block.rate))
-    run(node, source, sinks, stop, stages, realtime=realtime)
+    run(node, source, sinks, stop, stages, realtime=replay.is_realtime)
+
+
+def _replay_viewers(config: Config, outputs: Outputs, replay: Replay) -> list[Sink]:
+    if not outputs.dashboard:
+        return []
+    from pipelines.dashboard.serving import is_attended
+    from pipelines.dashboard.tape import Tape
+
+    can_seek = not (replay.recording.is_pipe or replay.excerpt.loops)
+    tape = Tape(replay.recording, config) if can_seek else None
+    return outputs.viewers_of_recording(tape, stay=None if is_attended() else 0)
 
 
 def run_folder(
@@ -140,6 +166,10 @@ def run_folder(
         folder.run(workers, outputs.stop, advance)
     if outputs.stop.is_set():
         return
+    if outputs.out and is_table(outputs.out):
+        table = outputs.log_file(outputs.out, append=False, further=("recording",))
+        for message in folder.messages("position", "bearing"):
+            table.send([message])
     for listing, path in outputs.listings.items():
         make_folder(path.parent)
         table = outputs.table(listing, append=False, further=("recording",))

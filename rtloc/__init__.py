@@ -8,6 +8,8 @@ from rtloc.errors import RtlocError
 if TYPE_CHECKING:
     from rtloc.beam.beam import beamform
     from rtloc.messages.client import subscribe
+    from rtloc.messages.frames import to_frame
+    from rtloc.messages.logs import read
     from rtloc.messages.types import (
         Bearing,
         BearingTrack,
@@ -43,7 +45,9 @@ __all__ = [
     "blind_mle",
     "locate",
     "locate_audio",
+    "read",
     "subscribe",
+    "to_frame",
 ]
 
 _HOMES = {
@@ -51,6 +55,8 @@ _HOMES = {
     "locate_audio": "node",
     "beamform": "beam.beam",
     "subscribe": "messages.client",
+    "read": "messages.logs",
+    "to_frame": "messages.frames",
     "locate": "solvers.locate",
     "Locations": "solvers.locate",
     "blind_mle": "paper.blind",

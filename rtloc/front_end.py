@@ -68,8 +68,12 @@ class FrontEnd:
         self._tune(rate)
 
     @property
+    def layout(self) -> Layout:
+        return self._search.layout
+
+    @property
     def rate(self) -> float:
-        return self._search.layout.plan.rate
+        return self.layout.plan.rate
 
     @property
     def wiring(self) -> Wiring:

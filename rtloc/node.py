@@ -24,6 +24,7 @@ from rtloc.messages.outbox import Outbox, Posted
 from rtloc.messages.status import StatusReport
 from rtloc.messages.types import Message
 from rtloc.messages.wire import typed
+from rtloc.search.layout import Layout
 from rtloc.search.model import Model
 from rtloc.sources.following import Follower, Ids
 from rtloc.sources.presence import FloorPlan
@@ -115,6 +116,11 @@ class Node:
         """End the audio, and return what was still waiting: fixes, the ends of tracks, a status."""
         return [] if self.has_stopped else [typed(posted.message) for posted in self.stop()]
 
+    def begin_at(self, sample: int) -> None:
+        """Let the audio begin at that sample of a recording, without any having been lost."""
+        self._front_end.restart(sample)
+        self._last_status = sample
+
     def process(self, block: Block) -> list[Posted]:
         """Do as `push` does, for a source that keeps its own count and time."""
         self._begin(block)
@@ -163,6 +169,15 @@ class Node:
     @property
     def rate(self) -> float:
         return self._front_end.rate
+
+    @property
+    def layout(self) -> Layout:
+        return self._front_end.layout
+
+    @property
+    def position(self) -> int:
+        """The sample that it expects next."""
+        return self._front_end.position
 
     @property
     def settled(self) -> int:

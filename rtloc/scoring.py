@@ -53,6 +53,8 @@ class Judged:
     """Whether it is far off, and the truth is also outside all its 99.9% regions."""
     window: tuple[int, int] | None
     """The number of the sound that it finds, and that of the stretch within it."""
+    degrees: float | None = None
+    """The plain error of a bearing's first answer."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,13 @@ class JudgedTake:
 
     @classmethod
     def of(cls, fixes: Sequence[Fix], sounds: Sequence[TrueSound]) -> JudgedTake:
-        return cls([_judged(fix, sounds) for fix in fixes], sum(sound.windows for sound in sounds))
+        begins = np.array([sound.start - EARLY for sound in sounds])
+        ends = np.array([sound.end + LATE for sound in sounds])
+        judged = []
+        for fix in fixes:
+            sounding = np.flatnonzero((begins < fix.t) & (fix.t < ends)).tolist()
+            judged.append(_judged(fix, sounds, sounding))
+        return cls(judged, sum(sound.windows for sound in sounds))
 
 
 @dataclass(frozen=True)
@@ -82,12 +90,19 @@ class Figures:
     wrong: float
     stated: float
     """The share of wrong fixes that their own confidence states."""
+    bearings: int
+    """This many of the fixes have no range. Their errors are in degrees."""
+    bearing_median: float
+    bearing_p95: float
+    in_silence: int
+    """This many came while nothing sounded. They are wrong, and their error is infinite."""
 
     @classmethod
     def of(cls, takes: Sequence[JudgedTake], least_confidence: float = 0.0) -> Figures:
         kept = [[fix for fix in take.fixes if fix.confidence >= least_confidence] for take in takes]
         fixes = [fix for take in kept for fix in take]
         metres = [fix.metres for fix in fixes if fix.metres is not None]
+        turns = [fix.degrees for fix in fixes if fix.degrees is not None]
         found = sum(len({fix.window for fix in take} - {None}) for take in kept)
         windows = sum(take.windows for take in takes)
         return cls(
@@ -99,6 +114,10 @@ class Figures:
             covered=_mean([fix.is_covered for fix in fixes]),
             wrong=_mean([fix.is_wrong for fix in fixes]),
             stated=_mean([1 - fix.confidence for fix in fixes]),
+            bearings=len(turns),
+            bearing_median=_quantile(turns, 0.5),
+            bearing_p95=_quantile(turns, 0.95),
+            in_silence=(metres + turns).count(inf),
         )
 
 
@@ -120,9 +139,8 @@ class _Miss:
     sound: int
 
 
-def _judged(fix: Fix, sounds: Sequence[TrueSound]) -> Judged:
-    """Judge a fix by whichever of the sources then sounding suits it best."""
-    sounding = [n for n, one in enumerate(sounds) if one.start - EARLY < fix.t < one.end + LATE]
+def _judged(fix: Fix, sounds: Sequence[TrueSound], sounding: list[int]) -> Judged:
+    """Judge a fix by whichever of the sources then `sounding` suits it best."""
     misses = [
         _miss(fix, solution, sounds[n].place, n) for n in sounding for solution in fix.solutions
     ]
@@ -130,22 +148,28 @@ def _judged(fix: Fix, sounds: Sequence[TrueSound]) -> Judged:
     freedom = 2 if fix.has_range else 1
     is_wrong = best.is_far and best.chi2 > CHI2_999[freedom]
 
-    metres = None
+    metres = turn = None
+    places = [sounds[number].place for number in sounding]
     if place := fix.place:
-        gaps = [abs(complex(place.x, place.y) - sounds[number].place) for number in sounding]
-        metres = min(gaps, default=inf)
+        metres = min((abs(complex(place.x, place.y) - true) for true in places), default=inf)
+    else:
+        turn = min((_turn(fix, fix.best, true) for true in places), default=inf)
     window = None
     if not is_wrong and (sound := sounds[best.sound]).is_wanted:
         stretch = floor((fix.t - sound.start) / WINDOW)
         window = (best.sound, stretch) if 0 <= stretch < sound.windows else None
-    return Judged(fix.confidence, metres, best.chi2 < CHI2_95[freedom], is_wrong, window)
+    return Judged(fix.confidence, metres, best.chi2 < CHI2_95[freedom], is_wrong, window, turn)
+
+
+def _turn(fix: Fix, solution: Solution, truth: complex) -> float:
+    return abs(turn_between(solution.direction.bearing, degrees(np.angle(truth - fix.origin))))
 
 
 def _miss(fix: Fix, solution: Solution, truth: complex, sound: int) -> _Miss:
     if not fix.has_range:
-        turn = turn_between(solution.direction.bearing, degrees(np.angle(truth - fix.origin)))
+        turn = _turn(fix, solution, truth)
         std = solution.direction.bearing_std
-        return _Miss((turn / std) ** 2 if std else inf, abs(turn) > FAR_DEGREES, sound)
+        return _Miss((turn / std) ** 2 if std else inf, turn > FAR_DEGREES, sound)
     if solution.place is None:
         return _Miss(inf, is_far=True, sound=sound)
     gap = np.array([solution.place.x - truth.real, solution.place.y - truth.imag])

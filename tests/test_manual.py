@@ -23,7 +23,7 @@ from tests.rooms import of_type
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 NEEDS_MORE = re.compile(
-    r"rtloc (live|devices|check --|survey --|survey door|listen|dashboard)|--dashboard|tcp://"
+    r"rtloc (live|devices|check --|survey --|survey door|listen|dashboard)|--dashboard|--loop|tcp://"
 )
 """Sound cards, another process or Ctrl-C. Of these commands, only the flags are checked."""
 OUTPUTS = re.compile(r"(?:--out|--events|--turns|--beam|--clips|>) ([\w./]+)")
@@ -47,9 +47,12 @@ def provide(command, office, rtloc):
         for name, channel in zip(("left", "right", "back"), office.audio.T, strict=True):
             soundfile.write(f"{name}.wav", channel, office.rate)
         Path("labels.txt").write_text("0.6\t1.8\tHello\n")
+        Path("truth.csv").write_text("start,end,x,y\n0.5,2,3.4,2.0\n2.7,4.2,2.4,3.0\n")
         Path("delays.csv").write_text("tau10,tau20\n0.25,-0.5\n")
     if not Path("lab.toml").exists():
         write_config(Path("lab.toml"), office.tables())
+    if not Path("take.jsonl").exists() and "--out take.jsonl" not in command:
+        rtloc("replay", "take.wav", "-c", "lab.toml", "--out", "take.jsonl")
     if "spots.wav" in command:
         rtloc("simulate", "-c", "lab.toml", "--out", "spots.wav")
     if "card/" in command:
@@ -80,6 +83,7 @@ IS_RESULT = {
     ".geojson": lambda path: json.loads(path.read_text())["features"][0]["geometry"],
     ".toml": lambda path: load_config(str(path)).mics,
     ".png": lambda path: path.read_bytes().startswith(b"\x89PNG"),
+    ".pdf": lambda path: path.read_bytes().startswith(b"%PDF"),
     ".wav": lambda path: soundfile.read(path)[0].any(),
 }
 
@@ -106,7 +110,7 @@ def test_the_commands_run(page, office, rtloc):
 def test_the_python_examples_run(office, rtloc, capfd):
     provide("", office, rtloc)
     examples = [code for code in blocks(ROOT / "docs/python.md", "python") if "tcp://" not in code]
-    assert len(examples) == 3
+    assert len(examples) == 4
     for code in examples:
         exec(code, {})
         assert capfd.readouterr().out

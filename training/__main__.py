@@ -42,7 +42,7 @@ def search_missing(pool: Executor, store: Store, tickets: list[Ticket]) -> None:
 def fit_model(pool: Executor, store: Store, tickets: list[Ticket], width: int) -> Model:
     """Fit each network on what the ones before it make of the scenes."""
     each = partial(pool.map, chunksize=SCENES_AT_ONCE)
-    ranking = fit_ranking(list(each(partial(stored_examples.for_ranking, store), tickets)), width)
+    ranking = fit_ranking(list(each(partial(stored_examples.for_ranking, store), tickets)))
     say("fitted the ranking")
 
     for_precision = partial(stored_examples.for_precision, store, ranking)
@@ -87,7 +87,7 @@ def main() -> int:
     add("--rooms", type=int, default=12_000)
     add("--held-out", type=int, default=900, help="further rooms, which are only scored")
     add("--lived-in", type=float, default=0.42, help="the share with a fan or music")
-    add("--width", type=int, default=96, help="the units in a network's first layer")
+    add("--width", type=int, default=64, help="the units in the confidence's first layer")
     add("--sounds", type=Path, help="a folder with voices, events, appliances and music")
     add("--measured", type=Path, help="a folder of measured cases, which are only scored")
     add("--store", type=Path, default=CACHE / "rtloc-training", help="where scenes are kept")

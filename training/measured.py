@@ -1,6 +1,5 @@
 """Measured recordings with known answers. They are scored, and never fitted."""
 
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,9 +24,9 @@ class Case:
 
     def judged(self, model: Model, least_confidence: float) -> JudgedTake:
         config = changed(self.config, detection={"confidence": least_confidence})
-        with closing(Recording([self.audio], config)) as recording:
-            node = Node(config, recording.rate, model=model)
-            posted = [one for block in recording.blocks() for one in node.process(block)]
+        recording = Recording([self.audio], config)
+        node = Node(config, recording.rate, model=model)
+        posted = [one for block in recording.blocks() for one in node.process(block)]
         reports = [one.report for one in posted + node.stop()]
         return JudgedTake.of([fix for fix in reports if isinstance(fix, Fix)], self.sounds)
 

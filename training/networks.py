@@ -14,7 +14,8 @@ from training.fitting import Examples, Shape, averaged, fit_errors, fit_odds, re
 Rooms: TypeAlias = list[Examples | None]
 """The examples of each room, where it has any."""
 
-RANKING_DECAY = 0.03
+RANKING = Shape(hidden=(64, 32), decay=0.03)
+"""It sees every proposal, so a larger one would slow the node."""
 CONFIDENCE_DECAY = 0.1
 PRECISION = Shape(hidden=(48, 24), decay=0.2)
 MEMBERS = 4
@@ -26,10 +27,10 @@ COVERED = 0.95
 """This share of a position's errors is to be within its ellipse."""
 
 
-def fit_ranking(rooms: Rooms, width: int) -> Network:
+def fit_ranking(rooms: Rooms) -> Network:
     """It leaves out a fold too, so that the later fits also see how it ranks unseen rooms."""
     seen, _ = _split(_usable(rooms, "ranking"), fold=0)
-    return fit_odds(Examples.joined(seen), _tapering(width, RANKING_DECAY))
+    return fit_odds(Examples.joined(seen), RANKING)
 
 
 def fit_precision(all_rooms: Rooms) -> Network:
@@ -63,7 +64,7 @@ def fit_confidence(rooms: Rooms, width: int) -> Network:
     """It ends with Platt's scaling, on the answers that are likely enough to be published."""
     seen, held_out = _split(_usable(rooms, "confidence"), fold=0)
     shares = [_split(seen, fold)[0] or seen for fold in range(MEMBERS)]
-    shape = _tapering(width, CONFIDENCE_DECAY)
+    shape = Shape(hidden=(width, width // 2), decay=CONFIDENCE_DECAY)
     network = averaged([fit_odds(Examples.joined(share), shape) for share in shares])
     unseen = Examples.joined(held_out)
     logits = network(unseen.features)[:, 0]
@@ -73,10 +74,6 @@ def fit_confidence(rooms: Rooms, width: int) -> Network:
     is_right = np.append(unseen.targets[is_likely], [False, True])
     line = LogisticRegression().fit(likely[:, None], is_right)
     return rescaled(network, offset=line.intercept_.item(), scale=line.coef_.item())
-
-
-def _tapering(width: int, decay: float) -> Shape:
-    return Shape(hidden=(width, width // 2), decay=decay)
 
 
 def _usable(rooms: Rooms, network: str) -> list[Examples]:

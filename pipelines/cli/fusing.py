@@ -74,14 +74,12 @@ def fuse(
         if logs:
             batches = fuse_logs(name, logs)
             first = next(batches)
-            sinks += outputs.viewers() + outputs.replay_publisher(wait_for) + outputs.logs()
+            sinks += outputs.viewers_of_recording(tape=None, stay=duration)
+            sinks += outputs.replay_publisher(wait_for) + outputs.logs()
             send_all([first], sinks)
             send_all(batches, sinks, stop)
             if stop.is_set():
                 raise RtlocError("interrupted before the end; run it again for the rest")
-            if dashboard:
-                log.info("done; the dashboard stays until Ctrl-C")
-                stop.wait(duration)
             return
 
         is_own = [

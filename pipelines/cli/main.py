@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from pipelines.cli import fusing, running, setting_up, surveying, watching
+from pipelines.cli import fusing, looking, running, setting_up, surveying, watching
 from pipelines.diagnostics import Lines, send_logs_to
 from rtloc.errors import InputError, RtlocError
 
@@ -18,7 +18,8 @@ MISTAKE = 2
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     *(running.demo, running.live, running.replay, running.solve, fusing.fuse),
-    *(watching.listen, watching.dashboard, watching.plot, watching.keys),
+    *(watching.listen, watching.dashboard, watching.keys),
+    *(looking.explain, looking.score, looking.plot),
     *(setting_up.devices, setting_up.presets, setting_up.check, surveying.survey),
     *(setting_up.plan, setting_up.calibrate, setting_up.simulate),
 ):

@@ -52,3 +52,19 @@ Beam = Annotated[
 BeamAt = Annotated[str | None, Option(metavar="X,Y[,Z]", help="Hold the beam on this place.")]
 Clips = Annotated[Path | None, Option(help="Save each event's sound in this folder.")]
 Turns = Annotated[Path | None, Option(help="Write one row for each turn of a talker here.")]
+Set = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Override a key of the configuration. May be repeated."
+    ),
+]
+Start = Annotated[float, Option(min=0, metavar="T", callback=_finite, help="Begin at this second.")]
+End = Annotated[
+    float | None, Option(min=0, metavar="T", callback=_finite, help="End at this second.")
+]
+At = Annotated[float, Option(min=0, metavar="T", callback=_finite, help="The moment, in seconds.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of words.")]
+Log = Annotated[Path, Argument(metavar="LOG", help="What --out wrote: JSON lines, or a table.")]
+MaybeConfig = Annotated[
+    str | None, Option("--config", "-c", metavar="C", help="The configuration of that run.")
+]

@@ -1,7 +1,8 @@
 """The commands that locate."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,7 @@ def demo(
         bool, Option("--meeting", help="People around a table, with zones and a camera.")
     ] = False,
     turns: options.Turns = None,
+    overrides: options.Set = None,
 ) -> None:
     """Run the whole node on a simulated walking talker.
 
@@ -40,7 +42,9 @@ def demo(
         outputs = Outputs("demo", stack, stop, out, publish, dashboard, port, turns=turns)
         if boards + meeting + (config != "demo") > 1:
             raise InputError("--boards, --meeting and --config each bring a room; give one of them")
-        settings = load_config(config)
+        if overrides and (boards or meeting):
+            raise InputError("--set is for the room of --config; leave out --boards and --meeting")
+        settings = load_config(config, overrides)
         outputs.require_harmless([path_of(config)])
         run_demo(None if boards else settings, outputs, duration, is_meeting=meeting)
 
@@ -68,6 +72,7 @@ def live(
             metavar="FORMAT", help="With --device -: the samples on standard input, like s16le."
         ),
     ] = None,
+    overrides: options.Set = None,
 ) -> None:
     """Locate from a sound card or a pipe, and publish."""
     with stoppable() as stop, logs_in_background(), ExitStack() as stack:
@@ -93,7 +98,7 @@ def live(
             turns,
         )
         request = BeamRequest.of(beam, beam_at)
-        settings = load_config(config)
+        settings = load_config(config, overrides)
         require_harmless(record, [path_of(config), key, *(allow or [])])
         outputs.require_harmless([path_of(config), record])
         open_card = partial(open_input, settings, outputs, device, raw, wait=wait)
@@ -133,17 +138,24 @@ def replay(
         Path | None,
         Option(help="Locate what this table marks: Raven's, Audacity's or BirdNET's."),
     ] = None,
+    start: options.Start = 0.0,
+    end: options.End = None,
+    loop: Annotated[bool, Option("--loop", help="Again and again, at its own pace.")] = False,
+    overrides: options.Set = None,
 ) -> None:
     """Locate from recordings.
 
     A folder gives one log for each take in it, there or in the folder --out. Takes that
-    have their log already, from the same audio and settings, are skipped.
+    have their log already, from the same audio and settings, are skipped. With --out NAME.csv,
+    it also gives one table of all positions.
     """
     with stoppable(status_if_stuck=1) as stop, ExitStack() as stack:
-        from pipelines.nodes import clip_folder, run_folder, run_replay
+        from pipelines.nodes import Replay, clip_folder, run_folder, run_replay
         from pipelines.offline.folder import FolderReplay
         from pipelines.sinks.assembly import Outputs
         from pipelines.sinks.beam import BeamRequest
+        from pipelines.sinks.logs import is_table
+        from pipelines.sources.excerpt import Excerpt
         from pipelines.sources.gaps import gaps_path
         from pipelines.sources.marking import marks_of_take
         from pipelines.sources.recording import Recording
@@ -166,20 +178,21 @@ def replay(
             turns,
         )
         request = BeamRequest.of(beam, beam_at)
-        settings, realtime = load_config(config), realtime or dashboard
+        settings, realtime = load_config(config, overrides), realtime or dashboard or loop
+        excerpt = Excerpt(start, inf if end is None else end, loop)
         zone = zone_of(timezone)
         if files[0].is_dir():
-            if files[1:] or publish or wait_for or key or allow or realtime or beam:
+            if files[1:] or publish or wait_for or key or allow or realtime or beam or start or end:
                 raise InputError(
-                    "a folder only gives logs, tables and clips; give it alone, without a beam, "
-                    "and do not publish"
+                    "a folder only gives logs, tables and clips; give it alone and whole, without "
+                    "a beam, and do not publish"
                 )
             if jobs and scheduler:
                 raise InputError(
                     "--jobs is for this computer and --scheduler for a cluster; give one"
                 )
             outputs.require_harmless([path_of(config), detections])
-            logs = out or files[0]
+            logs = files[0] if out is None or is_table(out) else out
             folder = FolderReplay(
                 files[0],
                 logs,
@@ -195,21 +208,16 @@ def replay(
         elif scheduler:
             raise InputError("--scheduler spreads a folder over a cluster; give a folder")
         else:
-            recording = stack.enter_context(closing(Recording(files, settings, zone)))
+            if loop and detections:
+                raise InputError("--detections marks one round, and --loop has many; give one")
+            recording = Recording(files, settings, zone)
+            excerpt.require_audio(recording)
             outputs.require_harmless([*files, *map(gaps_path, files), path_of(config), detections])
             marks = marks_of_take(detections, recording.take) if detections else None
-            with progress(files[0].name, recording.seconds) as advance:
-                run_replay(
-                    settings,
-                    outputs,
-                    recording,
-                    marks,
-                    request,
-                    advance,
-                    wait_for,
-                    realtime=realtime,
-                )
-        if stop.is_set():
+            replay = Replay(recording, excerpt, marks, request, wait_for, is_realtime=realtime)
+            with progress(files[0].name, excerpt.seconds_of(recording)) as advance:
+                run_replay(settings, outputs, replay, advance)
+        if stop.is_set() and not loop:
             raise RtlocError("interrupted before the end; run it again for the rest")
 
 
@@ -223,12 +231,13 @@ def solve(
     tau_cov: Annotated[
         bool, Option("--tau-cov", help="Write tau_cov even for over 64 sensors. It is huge.")
     ] = False,
+    overrides: options.Set = None,
 ) -> None:
     """Run the estimator alone, on delays or arrival times that you already have."""
     from pipelines.offline.solve import solve_table
     from pipelines.sinks.outputs import require_harmless
     from rtloc.config.files import load_config, path_of
 
-    settings = load_config(config)
+    settings = load_config(config, overrides)
     require_harmless(out, [file, path_of(config)])
     solve_table(file, settings, sigma, out, with_tau_cov=tau_cov)

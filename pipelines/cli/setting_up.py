@@ -60,6 +60,7 @@ def check(
     files: Annotated[list[Path] | None, Files] = None,
     device: options.Device = None,
     duration: options.Duration = None,
+    overrides: options.Set = None,
 ) -> int:
     """Test the wiring, live or from a recording. Exits with 1 if it finds a fault.
 
@@ -72,10 +73,10 @@ def check(
         from pipelines.sources.recording import Recording
         from rtloc.config.files import load_config
 
-        settings = load_config(config)
+        settings = load_config(config, overrides)
         checkup = Checkup(settings)
         if files:
-            recording = stack.enter_context(closing(Recording(files, settings)))
+            recording = Recording(files, settings)
             checkup.listen(limited(recording.blocks(), duration), recording.rate, stop)
         else:
             card = stack.enter_context(closing(LiveSource(settings, device, stop, wait=None)))
@@ -111,6 +112,7 @@ def plan(
     save: Annotated[
         Path | None, Option(help="The optimised configuration; by default named like the map.")
     ] = None,
+    overrides: options.Set = None,
 ) -> None:
     """Map the accuracy that a layout can reach."""
     from pipelines.setup.layout import cost_of_height, forecast
@@ -123,7 +125,7 @@ def plan(
         raise InputError(f"--sigma is {sigma}; give a positive length in metres, like 0.005")
     if (bounds or save or mic_heights) and not optimise:
         raise InputError("--bounds, --mic-heights and --save belong to --optimise; add it")
-    settings = load_config(config)
+    settings = load_config(config, overrides)
     outputs.require_harmless(out, [path_of(config)])
     if optimise:
         save = save or (out.with_suffix(".toml") if out else Path("optimised.toml"))
@@ -155,6 +157,7 @@ def calibrate(
     config: options.Config,
     spots: Annotated[Path, Option(help="A table of start,end,x,y, and z if you know it.")],
     out: Annotated[Path, Option(help="The new configuration.")],
+    overrides: options.Set = None,
 ) -> None:
     """Refine the geometry from sounds at known spots."""
     from pipelines.sinks import outputs
@@ -165,11 +168,11 @@ def calibrate(
     from rtloc.survey.calibration import calibrated
     from rtloc.survey.spots import measure_spots
 
-    settings = load_config(config)
+    settings = load_config(config, overrides)
     outputs.require_harmless(out, [*files, spots, path_of(config)])
     known = read_spots(spots)
-    with closing(Recording(files, settings)) as recording:
-        measured = measure_spots(recording.blocks(), recording.rate, settings, known)
+    recording = Recording(files, settings)
+    measured = measure_spots(recording.blocks(), recording.rate, settings, known)
     result = calibrated(settings, measured)
     text = report(result)
     outputs.save(
@@ -194,6 +197,7 @@ def simulate(
     ] = False,
     rt60: Annotated[float, Option(min=0, max=3, help="The reverberation time in seconds.")] = 0.3,
     seed: Annotated[int, Option(min=0)] = 0,
+    overrides: options.Set = None,
 ) -> None:
     """Write a recording and its truth for any configuration, to try things without hardware."""
     from pipelines.setup.rehearsal import Rehearsal
@@ -202,7 +206,7 @@ def simulate(
 
     if isnan(rt60):
         raise InputError("--rt60 is not a number; give seconds, like 0.3")
-    settings, truth = load_config(config), Path(out.parent, f"{out.stem}.csv")
+    settings, truth = load_config(config, overrides), Path(out.parent, f"{out.stem}.csv")
     outputs.require_harmless(out, [path_of(config), truth])
     outputs.require_new(truth)
     places = [

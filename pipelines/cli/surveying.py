@@ -35,6 +35,7 @@ def survey(
     device: options.Device = None,
     record: options.Record = None,
     duration: options.Duration = None,
+    overrides: options.Set = None,
 ) -> None:
     """Find the microphones' places from finger snaps and claps.
 
@@ -48,7 +49,7 @@ def survey(
     from rtloc.config.files import load_config, path_of
     from rtloc.survey.array import require_surveyable
 
-    guesses = [load_config(name) for name in config]
+    guesses = [load_config(name, overrides) for name in config]
     inputs = [*(files or []), *map(path_of, config)]
     if files and (device or record or duration is not None):
         raise InputError("--device, --record and --duration are for a live survey; leave them out")

@@ -8,7 +8,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pipelines.cli import options
+from pipelines.cli.looking import maybe_config
 from pipelines.cli.process import stoppable
+from rtloc.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -45,35 +47,53 @@ def listen(
 
 
 def dashboard(
-    endpoints: options.Endpoints = None,
+    sources: Annotated[
+        list[str] | None,
+        Argument(help="Nodes to listen to, by default tcp://127.0.0.1:9872; or a finished log."),
+    ] = None,
     port: options.Port = None,
     host: Annotated[str, Option(help="The address to serve on; 0.0.0.0 for all.")] = "127.0.0.1",
     key: options.Key = None,
     server_key: options.ServerKey = None,
+    audio: Annotated[
+        list[Path] | None,
+        Option(metavar="RECORDING", help="The log's recording. Repeat it for a take's files."),
+    ] = None,
+    config: options.MaybeConfig = None,
+    overrides: options.Set = None,
 ) -> None:
-    """Show a live map in the browser."""
-    with stoppable() as stop:
+    """Show a map and a timeline in the browser."""
+    with stoppable() as stop, ExitStack() as stack:
+        from pipelines.dashboard.feed import Feed
+        from pipelines.dashboard.listener import Listener
+        from pipelines.dashboard.logged import LoggedRun
         from pipelines.dashboard.server import Dashboard
+        from pipelines.dashboard.tape import Tape
         from rtloc.messages.client import Subscriber
 
-        subscriber = Subscriber(endpoints or [], [], key, server_key or [])
-        with closing(Dashboard(subscriber, host, port)):
-            while not stop.wait(0.2):
-                pass
+        logs = [Path(source) for source in sources or [] if "://" not in source]
+        if logs and len(sources or []) > 1:
+            raise InputError("give one log, or endpoints like tcp://127.0.0.1:9872")
+        if logs and not logs[0].exists():
+            raise InputError(f"{logs[0]} is no log, and no endpoint like tcp://127.0.0.1:9872")
+        if (audio and not logs) or ((config or overrides) and not audio):
+            raise InputError("--audio goes with a log, and --config with --audio; give those too")
 
-
-def plot(
-    file: Annotated[Path, Argument(metavar="LOG.jsonl", help="A log that --out wrote.")],
-    out: Annotated[Path | None, Option(help="The picture; by default LOG.png.")] = None,
-) -> None:
-    """Draw a finished run."""
-    from pipelines.offline.log_picture import draw_log
-    from pipelines.sinks.outputs import require_harmless
-
-    out = out or Path(file.parent, f"{file.stem}.png")
-    require_harmless(out, [file])
-    draw_log(file, out)
-    log.info("wrote %s", out)
+        run: Feed | LoggedRun
+        tape = None
+        if logs:
+            run = stack.enter_context(closing(LoggedRun(logs[0])))
+            if audio and run.runs > 1:
+                raise InputError(f"{logs[0]} holds several runs, and a recording is of one; cut it")
+            if audio:
+                tape = Tape.behind(run.past().statuses, audio, maybe_config(config, overrides))
+        else:
+            run = Feed()
+            subscriber = Subscriber(sources or [], [], key, server_key or [])
+            stack.enter_context(closing(Listener(subscriber, run)))
+        stack.enter_context(closing(Dashboard(run, host, port, tape)))
+        while not stop.wait(0.2):
+            pass
 
 
 def keys(

@@ -1,20 +1,27 @@
-"""The newest messages, kept for tabs to fetch at their own pace."""
+"""Running nodes: their newest messages for tabs to fetch at their own pace, and their history."""
 
 import secrets
 import threading
 import time
+import zlib
 from collections import deque
 from dataclasses import dataclass, field
+from functools import partial
+from math import inf
 
-from pipelines.dashboard.talk import Talk
-from rtloc.messages.client import Subscriber
+from pipelines.dashboard.chapters import CHAPTER_BYTES
+from pipelines.dashboard.clock import MOST_NODES
+from pipelines.dashboard.history import History, Past
+from pipelines.dashboard.talk import OF_TALK, Talk
+from pipelines.sinks.logs import json_lines
 from rtloc.messages.types import Fields
 
 KEPT = 600
 """Some seconds' worth. A tab that asks less often misses the oldest, and holds up nobody."""
-MOST_NODES = 32
-SHOWN = ("position", "bearing", "rejected", "track", "bearing_track", "event", "status")
-OF_TALK = ("source", "turn")
+DRAWN = ("position", "bearing", "rejected", "track", "bearing_track", "event")
+MOST_CHAPTERS = 1500
+"""The history holds this many, which is two hours of unbroken talk in about 40 MB."""
+QUICKEST_COMPRESSION = 1
 
 
 @dataclass
@@ -29,25 +36,40 @@ class _Node:
 
 
 class Feed:
-    """Listens from a thread of its own."""
+    """A sink. It may be written to and read from any threads."""
 
-    def __init__(self, subscriber: Subscriber) -> None:
-        self._subscriber = subscriber
+    def __init__(self) -> None:
+        self.malformed = 0
+        self.has_ended = False
+        """Whether its recording has."""
+        self.last_asked = -inf
         self._recent: deque[tuple[float, Fields]] = deque(maxlen=KEPT)
         self._nodes: dict[str, _Node] = {}
-        self._count, self._run = 0, secrets.token_hex(4)
-        self._lock, self._closed = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._listen, daemon=True)
-        self._thread.start()
+        self._count = 0
+        self._run = secrets.token_hex(4)
+        self._history = History()
+        self._lines = bytearray()
+        """Those since the history's last chapter."""
+        self._lock = threading.Lock()
 
-    def _listen(self) -> None:
-        while not self._closed.is_set():
-            messages = self._subscriber.receive(0.1)
-            with self._lock:
-                for message in messages:
-                    if message["type"] in SHOWN + OF_TALK:
-                        self._note(message)
-        self._subscriber.close()
+    def send(self, messages: list[Fields]) -> None:
+        with self._lock:
+            for message in messages:
+                if message["type"] in (*DRAWN, *OF_TALK, "status"):
+                    # The page has no use for this matrix, which can be most of a message.
+                    lean = message | {"tau_cov": []} if "tau_cov" in message else message
+                    self._remember(json_lines([lean]))
+                    self._note(lean)
+
+    def _remember(self, line: bytes) -> None:
+        self._history.note(line)
+        self._lines += line
+        if len(self._lines) >= CHAPTER_BYTES:
+            packed = zlib.compress(self._lines, QUICKEST_COMPRESSION)
+            self._history.end_chapter(partial(zlib.decompress, packed))
+            self._lines.clear()
+            if len(self._history.past.chapters) > MOST_CHAPTERS:
+                self._history.forget_first_chapter()
 
     def _note(self, message: Fields) -> None:
         # Taking a node out and putting it back keeps the longest silent one first.
@@ -66,33 +88,40 @@ class Feed:
         elif kind in OF_TALK:
             node.talk.note(message)
         else:
-            self._recent.append((node.heard, {k: v for k, v in message.items() if k != "tau_cov"}))
+            numbered = {"number": self._history.events_so_far} if kind == "event" else {}
+            self._recent.append((node.heard, message | numbered))
             self._count += 1
+
+    def past(self) -> Past:
+        self.last_asked = time.monotonic()
+        with self._lock:
+            past = self._history.past.copy()
+            past.chapters.append(self._history.chapter_so_far(partial(bytes, bytes(self._lines))))
+        return past
 
     def since(self, cursor: str) -> Fields:
         """All that a tab needs, given the cursor of its last answer."""
         run, _, seen = cursor.partition("-")
-        now = time.monotonic()
+        now = self.last_asked = time.monotonic()
         with self._lock:
             known = run == self._run and seen.isascii() and seen.isdigit() and len(seen) < 20
             new = self._count - int(seen) if known else KEPT
             recent = list(self._recent)[-new:] if new > 0 else []
+            nodes = [_summary_of(name, node, now) for name, node in sorted(self._nodes.items())]
             return {
                 "cursor": f"{self._run}-{self._count}",
-                "malformed": self._subscriber.malformed,
+                "end": self._history.past.end,
+                "malformed": self.malformed,
                 "messages": [message | {"age": now - heard} for heard, message in recent],
-                "nodes": [
-                    {
-                        "name": name,
-                        "age": now - n.heard,
-                        "lost": n.lost,
-                        "status": n.status,
-                        "talk": n.talk.summary(),
-                    }
-                    for name, n in sorted(self._nodes.items())
-                ],
+                "nodes": nodes,
             }
 
-    def close(self) -> None:
-        self._closed.set()
-        self._thread.join()
+
+def _summary_of(name: str, node: _Node, now: float) -> Fields:
+    return {
+        "name": name,
+        "age": now - node.heard,
+        "lost": node.lost,
+        "status": node.status,
+        "talk": node.talk.summary(),
+    }

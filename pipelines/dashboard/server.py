@@ -6,25 +6,19 @@ import ipaddress
 import logging
 import socket
 import threading
-from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from pipelines.dashboard.feed import Feed
+from pipelines.dashboard.logged import LoggedRun
+from pipelines.dashboard.routes import Routes
+from pipelines.dashboard.tape import Tape
 from rtloc.errors import InputError, RtlocError
-from rtloc.messages.client import Subscriber
 
 log = logging.getLogger(__name__)
 
 DEFAULT_PORT = 8972
-STATIC = Path(__file__).parent / "static"
-CONTENT_TYPES = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-}
 LOCAL_DOMAINS = ("local", "lan", "home", "home.arpa", "internal", "localdomain")
 """What routers add to a computer's name. Nobody outside can register under them."""
 HEADERS = {
@@ -37,21 +31,19 @@ HEADERS = {
 class Dashboard:
     """The web server."""
 
-    def __init__(self, subscriber: Subscriber, host: str, port: int | None) -> None:
-        """Takes over the subscriber. With no `port`, it prefers the default and takes any other."""
-        try:
-            listener = _listen(host, port)
-        except RtlocError:
-            subscriber.close()
-            raise
+    def __init__(
+        self, run: Feed | LoggedRun, host: str, port: int | None, tape: Tape | None = None
+    ) -> None:
+        """With no `port`, it prefers the default and takes any other."""
+        listener = _listen(host, port)
         address, port = listener.getsockname()[:2]
         self._names = {"localhost", "127.0.0.1", "::1", host.lower()}
         if not ipaddress.ip_address(address).is_loopback:
             self._names |= _own_names()
             log.warning("anyone on the network can open this dashboard; it has no password")
-        self._feed = Feed(subscriber)
+        self._routes = Routes(run, tape)
         app = web.Application(middlewares=[self._guard])
-        app.add_routes([web.get("/feed", self._news), web.get("/{name:.*}", self._file)])
+        app.add_routes(self._routes.table())
 
         self._loop = asyncio.new_event_loop()
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
@@ -81,22 +73,12 @@ class Dashboard:
         response.headers.update(HEADERS)
         return response
 
-    async def _news(self, request: web.Request) -> web.Response:
-        return web.json_response(self._feed.since(request.query.get("cursor", "")))
-
-    async def _file(self, request: web.Request) -> web.Response:
-        files = {path.name: path for path in STATIC.iterdir() if path.suffix in CONTENT_TYPES}
-        path = files.get(request.match_info["name"] or "index.html")
-        if path is None:
-            raise web.HTTPNotFound
-        return web.Response(text=path.read_text("utf-8"), content_type=CONTENT_TYPES[path.suffix])
-
     def close(self) -> None:
         asyncio.run_coroutine_threadsafe(self._runner.cleanup(), self._loop).result()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
-        self._feed.close()
+        self._routes.close()
 
 
 def _own_names() -> set[str]:

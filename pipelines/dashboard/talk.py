@@ -1,9 +1,12 @@
 """Keeps count of who leads at one node, and of how long each zone has led."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
+from pipelines.dashboard.history import Stretch
 from rtloc.config.schema import MOST_NAMED
 from rtloc.messages.types import Fields
+
+OF_TALK = ("source", "turn")
 
 
 class Talk:
@@ -33,3 +36,14 @@ class Talk:
         if self._leader:
             seconds[self._leader["zone"]] += self._leader["t"] - self._leads_since
         return {"leader": self._leader, "seconds": list(seconds.items())}
+
+
+def talk_until(t: float, turns: list[Stretch], recent: list[Fields]) -> Fields:
+    """Give the summary of a past moment, from all of a node's turns and its `recent` messages."""
+    talk, seconds = Talk(), defaultdict[str | None, float](float)
+    for message in recent:
+        if message["type"] == "source":
+            talk.note(message)
+    for turn in turns:
+        seconds[turn.message["zone"]] += max(min(turn.end, t) - turn.start, 0)
+    return talk.summary() | {"seconds": list(seconds.items())}

@@ -42,9 +42,9 @@ class FolderReplay:
         *,
         needs_turns: bool = False,
     ) -> None:
-        if out.is_file() or out.suffix.lower() in (".jsonl", ".csv"):
+        if out.is_file() or out.suffix.lower() == ".jsonl":
             raise InputError(
-                f"a folder gives many logs, and {out} is one file; make --out a folder"
+                f"a folder gives many logs, and {out} is one file; make --out a folder, or a .csv"
             )
         self._out = out.absolute()
         self._failed = 0
@@ -117,12 +117,12 @@ class FolderReplay:
         if self._failed:
             raise InputError(f"{self._failed} of the recordings gave no log; see the warnings")
 
-    def messages(self, kind: str) -> Iterator[Fields]:
-        """Give those of one type from every take that has its log, with its `recording`."""
+    def messages(self, *kinds: str) -> Iterator[Fields]:
+        """Give those of some types from every take that has its log, with its `recording`."""
         for job in self._jobs:
             if job.target not in self._without_log:
                 name = readable(job.target.relative_to(self._out).with_suffix("").as_posix())
-                yield from (one | {"recording": name} for one in _messages_in(job.target, kind))
+                yield from (one | {"recording": name} for one in _messages_in(job.target, *kinds))
 
 
 def _is_done(job: Job, needs_turns: bool) -> bool:
@@ -136,10 +136,10 @@ def _is_done(job: Job, needs_turns: bool) -> bool:
     return not clips or all((clips.seen_from / event["clip"]).exists() for event in events)
 
 
-def _messages_in(path: Path, kind: str) -> Iterator[Fields]:
-    tag = f'"type":"{kind}"'.encode()
+def _messages_in(path: Path, *kinds: str) -> Iterator[Fields]:
+    tags = [f'"type":"{kind}"'.encode() for kind in kinds]
     with path.open("rb") as lines:
-        yield from (json.loads(line) for line in lines if tag in line)
+        yield from (json.loads(line) for line in lines if any(tag in line for tag in tags))
 
 
 def _keep(job: Job, outcome: Outcome) -> None:

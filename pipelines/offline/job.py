@@ -48,10 +48,8 @@ class Job:
     def run(self) -> Outcome:
         unfinished = self.target.with_name(f".{self.target.name}.{uuid4().hex[:8]}.partial")
         stages: list[Stage] = [self.provenance()]
-        with (
-            collected_logs() as said,
-            closing(Recording(self.take, self.config, self.zone)) as audio,
-        ):
+        with collected_logs() as said:
+            audio = Recording(self.take, self.config, self.zone)
             node = node_for(self.config, audio.rate, self.marks)
             if self.clips:
                 stages.append(ClipStage(self.config, audio.rate, self.clips, marks=self.marks))

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pipelines.pictures import draw_floor, draw_zones_and_views, new_figure, save_figure
+from pipelines.pictures import draw_room, new_figure, save_figure
 from pipelines.setup.layout import Forecast
 from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
-from rtloc.sources.views import views_of
 
 HATCHES = {"an untrusted ellipse": "....", "two answers": "////", "only a bearing": "\\\\"}
 
@@ -41,8 +40,7 @@ def draw_forecast(result: Forecast, config: Config, out: Path) -> None:
             legend.append(Patch(fill=False, hatch=hatch, label=name))
     if legend:
         figure.legend(handles=legend, loc="outside lower center", ncols=3, frameon=False)
-    draw_floor(axes, config.mics, config.channels, config.region)
-    draw_zones_and_views(axes, config.zone_shapes, views_of(config))
+    draw_room(axes, config)
     geometry = solver_of(config).geometry
     low, high = geometry.plane - geometry.half_range, geometry.plane + geometry.half_range
     heights = f"from z = {low:.3g} to {high:.3g} m" if high > low else f"at exactly z = {low:.3g} m"

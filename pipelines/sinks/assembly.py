@@ -1,5 +1,7 @@
 """The sinks that a command's options ask for."""
 
+from __future__ import annotations
+
 import logging
 import sys
 from collections.abc import Callable, Iterable
@@ -8,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from threading import Event
+from typing import TYPE_CHECKING
 
 from pipelines.sinks.events import EVENTS, TURNS, EventFile, Listing
 from pipelines.sinks.logs import Dispensable, LogFile, Pipe, Sink
@@ -20,9 +23,10 @@ from rtloc.errors import InputError, RtlocError
 from rtloc.messages.client import Subscriber
 from rtloc.messages.types import DEFAULT_ENDPOINT, Fields
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from pipelines.dashboard.tape import Tape
 
-DASHBOARD_FEED = "inproc://dashboard"
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -102,25 +106,32 @@ class Outputs:
         return bool(self._has_files or self.publish or self.dashboard)
 
     def viewers(self, nodes: Subscriber | None = None) -> list[Sink]:
-        """The dashboard is a subscriber like any other, on an endpoint inside this process.
-
-        It takes over the subscriber to further `nodes`.
-        """
+        """The dashboard, if it is asked for. It takes over the subscriber to further `nodes`."""
         if not self.dashboard:
             return []
-        from pipelines.dashboard.server import Dashboard
+        from pipelines.dashboard.listener import Listener
+        from pipelines.dashboard.serving import served
 
-        feed = self.stack.enter_context(closing(Publisher(DASHBOARD_FEED, self.stop)))
-        own = Subscriber([DASHBOARD_FEED])
-        page = Dashboard(nodes.joined(own) if nodes else own, "127.0.0.1", self.port)
-        self.stack.enter_context(closing(page))
+        feed = self.stack.enter_context(served(self.port))
+        if nodes:
+            self.stack.enter_context(closing(Listener(nodes, feed)))
+        return [feed]
+
+    def viewers_of_recording(self, tape: Tape | None, stay: float | None) -> list[Sink]:
+        """Open it before the files, so that those are whole while it stays at the end."""
+        if not self.dashboard:
+            return []
+        from pipelines.dashboard.serving import ending, served
+
+        feed = self.stack.enter_context(served(self.port, tape))
+        self.stack.enter_context(ending(feed, self.stop, stay))
         return [feed]
 
     def logs(self, *, append: bool = False, everything: bool = False) -> list[Sink]:
         """They go at their readers' pace."""
         sinks = [self.table(listing, append=append) for listing in self.listings]
         if self.out:
-            return [*sinks, self._log_file(self.out, append=append)]
+            return [*sinks, self.log_file(self.out, append=append)]
         if self._has_beam_piped:
             return sinks
         printed = _standard_output(_print_bytes, everything=everything)
@@ -132,7 +143,7 @@ class Outputs:
             (str(path), self.table(kind, append=append)) for kind, path in self.listings.items()
         ]
         if self.out:
-            named.append((str(self.out), self._log_file(self.out, append=append)))
+            named.append((str(self.out), self.log_file(self.out, append=append)))
         elif not self._has_beam_piped:
             write = partial(write_to, sys.stdout.fileno())
             named.append(("standard output", _standard_output(write)))
@@ -148,10 +159,10 @@ class Outputs:
         file = EventFile(path, append=append, listing=listing, further=further)
         return self.stack.enter_context(closing(file))
 
-    def _log_file(self, path: Path, *, append: bool) -> Sink:
+    def log_file(self, path: Path, *, append: bool, further: tuple[str, ...] = ()) -> Sink:
         if not append:
             self.stack.enter_context(replacing(path, self.command))
-        return self.stack.enter_context(closing(LogFile(path, live=append)))
+        return self.stack.enter_context(closing(LogFile(path, live=append, further=further)))
 
 
 def _is_terminal() -> bool:

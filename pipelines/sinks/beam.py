@@ -83,8 +83,9 @@ class BeamStage:
         self, config: Config, node: Node, at: Sequence[float] | None, write: Callable[[Block], None]
     ) -> None:
         self._node = node
-        self._beam = Beam(config, node.rate, at)
+        self._beam = Beam(config, node.rate, at, node.position)
         self._write = write
+        self._start = node.position
         self._epoch = 0.0
         self._written = 0
 
@@ -92,7 +93,7 @@ class BeamStage:
         rate = self._node.rate
         if block is not None:
             self._beam.hear(block)
-            self._epoch = block.timestamp - block.start / rate
+            self._epoch = block.timestamp - (block.start - self._start) / rate
         self._beam.note(posted)
         for sound in self._beam.sound(inf if self._node.has_stopped else self._node.settled):
             self._write(

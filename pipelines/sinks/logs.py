@@ -68,14 +68,14 @@ def report_failure(path: Path, error: OSError, *, is_live: bool) -> None:
 class LogFile:
     """JSON lines, or a table of fixes if the name ends in .csv."""
 
-    def __init__(self, path: Path, *, live: bool) -> None:
+    def __init__(self, path: Path, *, live: bool, further: tuple[str, ...] = ()) -> None:
         """A `live` log cannot be made again: it is added to, and its failure stops only itself."""
-        self._path, self._live, self._columns = path, live, list(COLUMNS)
+        self._path, self._live, self._columns = path, live, [*COLUMNS, *further]
         ends_in_line = not (live and has_content(path)) or self._continue()
         self._file = open_output(path, "ab" if live else "wb")
         self._size = path.stat().st_size
         if not self._size and is_table(path):
-            self._write(csv_lines([COLUMNS]))
+            self._write(csv_lines([self._columns]))
         elif not ends_in_line:
             self._write(b"\n")
 

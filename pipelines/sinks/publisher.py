@@ -55,10 +55,7 @@ class Publisher:
         _require_free(endpoint)
         secrets = (read_key_pair(key), _AllowList(allow or [])) if key else None
         self._stop, self._lossless = stop, False
-        self._is_inproc = endpoint.startswith("inproc:")
-        self._context: zmq.SyncContext = (
-            zmq.Context.instance() if self._is_inproc else zmq.Context()
-        )
+        self._context: zmq.SyncContext = zmq.Context()
         self._socket = socket = self._context.socket(zmq.XPUB)
         socket.linger, socket.maxmsgsize, socket.xpub_verbose = LINGER_MS, LARGEST_SUBSCRIPTION, 1
         socket.ipv6 = "[" in endpoint
@@ -132,8 +129,7 @@ class Publisher:
         if self._authenticator:
             self._authenticator.stop()
         self._socket.close(-1 if self._lossless and not self._stop.is_set() else LINGER_MS)
-        if not self._is_inproc:
-            self._context.term()
+        self._context.term()
 
 
 def _in_use(endpoint: str) -> RtlocError:

@@ -61,6 +61,8 @@ def describe(message: Fields) -> str:
         words.append(f"{message['bearing']:5.1f}°  ±{2 * message['bearing_std']:.1f}°")
         if message.get("elevation") is not None:
             words.append(f"elevation {message['elevation']:.0f}°")
+    elif kind == "rejected" and message.get("x") is not None:
+        words.append(f"x {message['x']:7.3f}  y {message.get('y') or 0:7.3f}")
     if kind == "turn":
         words.append(f"of source {message['source']}")
     if kind in ("event", "turn"):

@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import BinaryIO
 
@@ -128,6 +129,22 @@ class AudioFile:
             self.frames = self._done
         is_integer = self._header and str(self._header.subtype).startswith("PCM")
         return samples if is_integer else self._repair(samples)
+
+    def skip(self, frames: int) -> int:
+        """Pass over frames, and give their number, which is smaller only at the end."""
+        if self.frames is None or not self._file.seekable():
+            pieces = (min(self.rate, frames - done) for done in range(0, frames, self.rate))
+            return sum(takewhile(bool, (len(self.read(piece)) for piece in pieces)))
+        frames = min(frames, self.frames - self._done)
+        if self._decoder:
+            try:
+                self._decoder.seek(frames, io.SEEK_CUR)
+            except soundfile.SoundFileError:
+                raise InputError(f"{self.name} is damaged; replay it from its start") from None
+        elif self._header:
+            self._file.seek(frames * self._header.frame_bytes, io.SEEK_CUR)
+        self._done += frames
+        return frames
 
     def _unpack(self, frames: int) -> Floats:
         header = self._header

@@ -29,8 +29,7 @@ class Recording:
         """`zone` is for start times that have none; by default, this computer's."""
         take = files if isinstance(files, Take) else take_of(files, max(config.channels) + 1)
         self.take = take
-        self._parts, self._stack = take.parts, ExitStack()
-        self.close = self._stack.close
+        self._parts = take.parts
         first = take.parts[0][0]
         self.rate = first.rate
         _require_fit(take, config)
@@ -55,31 +54,40 @@ class Recording:
         _warn_of_rough_starts(take.parts[0])
 
     @property
+    def is_pipe(self) -> bool:
+        """A pipe can be read only once."""
+        return any(file.opened for part in self._parts for file in part)
+
+    @property
     def seconds(self) -> float | None:
         lengths = [[file.frames for file in part] for part in self._parts]
         if any(None in part for part in lengths):
             return None
         return sum(max(frames or 0 for frames in part) for part in lengths) / self.rate
 
-    def blocks(self, seconds: float = 1.0) -> Iterator[Block]:
+    def blocks(self, seconds: float = 1.0, first: int = 0) -> Iterator[Block]:
+        """Give blocks of up to that length, from the sample `first` on."""
         size, start, epoch = max(round(seconds * self.rate), 1), 0, self._epoch
         for before, part in zip([None, *self._parts], self._parts, strict=False):
             if before and (pause := pause_between(before, part)):
                 log.warning("%s starts %.3f s after the file before it ends", part[0].name, pause)
                 start += round(pause * self.rate)
             gaps, frame = read_gaps(part[0].path) if len(part) == 1 else [], 0
-            reader = self._stack.enter_context(closing(_SideBySide(part)))
-            while True:
-                while gaps and gaps[0].frame <= frame:
-                    _, lost, timestamp = gaps.pop(0)
-                    start += lost
-                    epoch = timestamp - start / self.rate
-                samples = reader.read(min(size, gaps[0].frame - frame) if gaps else size)
-                if not len(samples):
-                    break
-                yield Block(samples, self.rate, start, epoch + start / self.rate)
-                frame, start = frame + len(samples), start + len(samples)
-            self._stack.close()
+            with closing(_SideBySide(part)) as reader:
+                while True:
+                    while gaps and gaps[0].frame <= frame:
+                        _, lost, timestamp = gaps.pop(0)
+                        start += lost
+                        epoch = timestamp - start / self.rate
+                    wanted = first - start if start < first else size
+                    wanted = min(wanted, gaps[0].frame - frame) if gaps else wanted
+                    if start < first:
+                        count = reader.skip(wanted)
+                    elif count := len(samples := reader.read(wanted)):
+                        yield Block(samples, self.rate, start, epoch + start / self.rate)
+                    if not count:
+                        break
+                    frame, start = frame + count, start + count
 
 
 class _SideBySide:
@@ -94,13 +102,22 @@ class _SideBySide:
         self._offsets, self._at = offsets_of(part), 0
         self._ended = set(self._files) if any(self._offsets) else set()
         for file, offset in zip(self._files, self._offsets, strict=True):
-            for skipped in range(0, -offset, file.rate):
-                file.read(min(file.rate, -offset - skipped))
+            file.skip(max(-offset, 0))
+
+    def _leads(self, frames: int) -> list[int]:
+        """Give the number of the next frames that come before each file's start."""
+        return [min(max(offset - self._at, 0), frames) for offset in self._offsets]
+
+    def skip(self, frames: int) -> int:
+        files = zip(self._files, self._leads(frames), strict=True)
+        longest = max(lead + file.skip(frames - lead) for file, lead in files)
+        self._at += longest
+        return longest
 
     def read(self, frames: int) -> Floats:
         if len(self._files) == 1:
             return self._files[0].read(frames)
-        leads = [min(max(offset - self._at, 0), frames) for offset in self._offsets]
+        leads = self._leads(frames)
         parts = [file.read(frames - lead) for file, lead in zip(self._files, leads, strict=True)]
         longest = max(lead + len(part) for lead, part in zip(leads, parts, strict=True))
         padded = []

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
 from pathlib import Path
 
 from pipelines.sources.capture.packets import NoAudio
@@ -30,12 +29,12 @@ def impulses_in(
 ) -> list[Impulse]:
     """Search a recording, and advance by 1 in all. `delay` is the longest between two channels."""
     impulses = []
-    with closing(Recording(files, guess)) as recording:
-        finder = ImpulseFinder(guess, recording.rate, delay)
-        samples = (recording.seconds or float("inf")) * recording.rate
-        for block in recording.blocks():
-            impulses += finder.push(block)
-            advance(len(block.samples) / samples)
+    recording = Recording(files, guess)
+    finder = ImpulseFinder(guess, recording.rate, delay)
+    samples = (recording.seconds or float("inf")) * recording.rate
+    for block in recording.blocks():
+        impulses += finder.push(block)
+        advance(len(block.samples) / samples)
     return impulses
 
 

@@ -36,8 +36,11 @@ LOOKAHEAD = 0.06
 class Beam:
     """Gives one channel on the input's own timeline, with silence where audio was lost."""
 
-    def __init__(self, config: Config, rate: float, at: Sequence[float] | None = None) -> None:
-        """It follows the leading talker, or is held `at` (x, y) or (x, y, z)."""
+    def __init__(
+        self, config: Config, rate: float, at: Sequence[float] | None = None, start: int = 0
+    ) -> None:
+        """From the sample `start`, it follows the leader, or is held `at` (x, y) or (x, y, z)."""
+        self._start = start
         self._rate = rate
         self._aim = Aiming(config, at)
         self._frames = FrameBeam(config, rate)
@@ -45,7 +48,7 @@ class Beam:
         self._news: deque[News] = deque()
         self._wiring = Wiring.sound(len(config.mics))
         # The first frame begins before the audio, so that the first samples get both their halves.
-        self._next = -self._frames.hop
+        self._next = start - self._frames.hop
 
     def hear(self, block: Block) -> None:
         self._audio.add(block)
@@ -68,7 +71,7 @@ class Beam:
             sound = self._frames(audio, self._aim.ranges, usable)
             self._next += hop
             self._audio.forget_before(self._next - margin)
-            if start >= 0:
+            if start >= self._start:
                 yield sound[: self._audio.end - start]
 
     def _take_news(self, before: float) -> None:

@@ -5,6 +5,7 @@ import logging
 import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from functools import partial
 from os import PathLike, fspath
@@ -73,13 +74,35 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def load_config(name: str) -> Config:
+def load_config(name: str, overrides: Sequence[str] | None = None) -> Config:
+    """Each of the `overrides` is like "detection.confidence=0.5"."""
     text = read_text(path_of(name), MOST_MEGABYTES)
     try:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{name} is not valid TOML: {error}; {_cure(text, error)}") from None
-    return _with_warnings(config_of(tables, name, path_of(name).absolute().parent))
+    for override in overrides or []:
+        tables = _merged(tables, _tables_of(override))
+    origin = f"{name} with --set" if overrides else name
+    return _with_warnings(config_of(tables, origin, path_of(name).absolute().parent))
+
+
+def _tables_of(override: str) -> dict[str, Any]:
+    """The value is TOML, but text needs no quotes, since a shell would take them away."""
+    key, _, value = override.partition("=")
+    is_text = value.lstrip()[:1] not in ("", "[", "{")
+    for written in (value, json.dumps(value, ensure_ascii=False)) if is_text else (value,):
+        with suppress(tomllib.TOMLDecodeError, RecursionError):
+            return tomllib.loads(f"{key} = {written}")
+    raise InputError(f"--set {override} is no KEY=VALUE; write it like detection.confidence=0.5")
+
+
+def _merged(tables: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(tables)
+    for key, value in changes.items():
+        are_tables = isinstance(value, dict) and isinstance(tables.get(key), dict)
+        merged[key] = _merged(tables[key], value) if are_tables else value
+    return merged
 
 
 def _cure(text: str, error: Exception) -> str:

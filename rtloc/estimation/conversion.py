@@ -37,7 +37,8 @@ def estimates_of(
         if outcome > BEARING:
             chi2 = outcomes.solutions.chi2.item(row, 0)
             known_chi2 = chi2 if isfinite(chi2) else None
-            estimates.append(Rejection(0.0, OUTCOMES[outcome], known_chi2, tau[row]))
+            nearest = found.solution((row, 0)) if found.has_direction((row, 0)) else None
+            estimates.append(Rejection(0.0, OUTCOMES[outcome], known_chi2, tau[row], None, nearest))
             continue
         counted = outcomes.counted[row].nonzero()[0].tolist()
         used = tuple(outcomes.used[row].nonzero()[0].tolist())
@@ -61,6 +62,12 @@ class _InUsersAxes:
         self._points = found.x + geometry.origin - np.where(found.trusted & unbias, found.bias, 0)
         self._bearings = bearing_of(found.x)
         self._plane = geometry.plane
+
+    def has_direction(self, at: tuple[int, int]) -> bool:
+        """Delays that fit no place may leave nothing to tell."""
+        found = self._found
+        numbers = found.chi2, self._bearings, found.bearing_variance, found.bearing_noise, found.z
+        return all(isfinite(values.item(at)) for values in numbers)
 
     def solution(self, at: tuple[int, int]) -> Solution:
         found, place = self._found, self._place(at)

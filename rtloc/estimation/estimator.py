@@ -9,6 +9,7 @@ import numpy as np
 from rtloc.arrays import Floats, Mask
 from rtloc.config.schema import Config
 from rtloc.estimation.conversion import estimates_of
+from rtloc.estimation.hypotheses import solved_hypotheses
 from rtloc.estimation.spans import spans_of
 from rtloc.fixes.fix import Estimate, Fix, Rejection, Segment
 from rtloc.front_end import Heard
@@ -48,9 +49,30 @@ def solve(heard: Heard, config: Config) -> Solved:
         told.append((sound, Rejection(heard.seconds(sound.time), sound.doubt)))
 
     told.sort(key=lambda pair: (pair[0].time, pair[0].is_background))
-    # What always sounds would be rejected for ever.
-    kept = [one for sound, one in told if isinstance(one, Fix) or not sound.is_background]
+    kept: list[Estimate] = []
+    for sound, estimate in told:
+        if isinstance(estimate, Rejection) and sound.doubt:
+            estimate = _with_best_hypothesis(estimate, sound, heard, config)
+        # What always sounds would be rejected for ever.
+        if isinstance(estimate, Fix) or not sound.is_background:
+            kept.append(estimate)
     return Solved(kept, outcomes, ignored)
+
+
+def _with_best_hypothesis(
+    rejection: Rejection, sound: Sound, heard: Heard, config: Config
+) -> Rejection:
+    """Say what came nearest to being believed in a sound's segment. Ignored places stay untold."""
+    for working in heard.findings.workings:
+        curves, segments = working.curves, working.hypotheses.segments
+        is_own = (curves.starts == sound.start) & ~curves.context.is_background
+        rows = np.flatnonzero(is_own[segments])
+        if working.ratings and len(rows):
+            best = rows[[working.ratings.confidences[rows].argmax()]]
+            (one,) = solved_hypotheses(working.ratings, best, heard, config)
+            if not one.is_ignored:
+                return replace(rejection, confidence=one.confidence, solution=one.solution)
+    return rejection
 
 
 def _judged(estimate: Estimate, sound: Sound, ranges: Floats, heard: Heard) -> Estimate:
@@ -59,7 +81,9 @@ def _judged(estimate: Estimate, sound: Sound, ranges: Floats, heard: Heard) -> E
     if isinstance(estimate, Rejection):
         if sound.doubt and estimate.reason not in MISFITS:
             return Rejection(t, sound.doubt, tau=estimate.tau)
-        return replace(estimate, t=t)
+        if sound.doubt:
+            return replace(estimate, t=t, solution=None)
+        return replace(estimate, t=t, confidence=sound.confidence)
 
     assert estimate.delays is not None
     if sound.doubt:

@@ -227,6 +227,9 @@ class Rejection:
     reason: str
     chi2: float | None = None
     tau: Floats | None = None
+    confidence: float | None = None
+    solution: Solution | None = None
+    """These two are of the best hypothesis that was withheld, if there was one."""
 
 
 Estimate: TypeAlias = Fix | Rejection

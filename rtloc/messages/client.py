@@ -85,13 +85,6 @@ class Subscriber:
                 f"{endpoint} is no endpoint; write it like {DEFAULT_ENDPOINT}"
             ) from None
 
-    def joined(self, other: "Subscriber") -> "Subscriber":
-        """Take over the other's connections, and give this one."""
-        for link in other._links:
-            self._links.append(link)
-            self._poller.register(link.socket, zmq.POLLIN)
-        return self
-
     def receive(self, timeout: float) -> list[Fields]:
         """Give what has arrived, after waiting up to `timeout` seconds for the first message."""
         return [decoded.fields for decoded, _ in self.receive_decoded(timeout)]

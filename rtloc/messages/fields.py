@@ -52,7 +52,23 @@ def solved_fields(fix: Fix) -> Fields:
 
 
 def rejection_fields(rejection: Rejection) -> Fields:
-    return {"reason": rejection.reason, "chi2": rejection.chi2, "tau": _listed(rejection.tau)}
+    return {
+        "reason": rejection.reason,
+        "chi2": rejection.chi2,
+        "tau": _listed(rejection.tau),
+        "confidence": rejection.confidence,
+        **whereabouts_fields(rejection.solution),
+    }
+
+
+def whereabouts_fields(solution: Solution | None) -> Fields:
+    """Give a bearing, and a place where its range means something."""
+    place = solution.place if solution and solution.has_range else None
+    return {
+        "x": place.x if place else None,
+        "y": place.y if place else None,
+        "bearing": solution.direction.bearing if solution else None,
+    }
 
 
 def track_fields(track: TrackReport) -> Fields:

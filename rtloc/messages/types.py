@@ -85,11 +85,17 @@ class Bearing(_Estimate):
 
 @dataclass(frozen=True, kw_only=True)
 class Rejected(Message):
-    """A sound that gave no estimate, and why."""
+    """A sound that gave no estimate, why, and the best hypothesis that was withheld."""
 
     reason: str
     chi2: float | None = None
     tau: list[float | None] | None = None
+    confidence: float | None = None
+    x: float | None = None
+    y: float | None = None
+    bearing: float | None = None
+    lat: float | None = None
+    lon: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

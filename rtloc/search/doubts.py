@@ -61,9 +61,13 @@ def _reason(logits: Floats, support: Floats, overlaps: Floats) -> str:
         return "closure"
     if support[best] <= LEAST_SUPPORT:
         return "faint"
-    is_related = (overlaps[best] >= RELATED) & (overlaps[best] < ALIKE)
-    is_contender = logits - logits[best] > HOPELESS
-    return "echo" if (is_related & is_contender).any() else "weak"
+    return "echo" if has_contender(int(best), logits, overlaps) else "weak"
+
+
+def has_contender(proposal: int, logits: Floats, overlaps: Floats) -> bool:
+    """Tell whether another of its segment shares some of its peaks, and might be the true one."""
+    is_related = (overlaps[proposal] >= RELATED) & (overlaps[proposal] < ALIKE)
+    return bool((is_related & (logits - logits[proposal] > HOPELESS)).any())
 
 
 def loudest(curves: Curves, layout: Layout) -> tuple[Mask, Measurement | None]:

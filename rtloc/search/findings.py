@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from gcc_phat.smoothing import SHORT, SUDDEN, Curves
-from rtloc.arrays import Floats
+from rtloc.arrays import Floats, Indices, Mask
 from rtloc.geometry.measurement import Measurement
+from rtloc.search.delays import Peaks, measurement_of
 from rtloc.search.evidence import Evidence
 from rtloc.search.hypotheses import Hypotheses
+from rtloc.search.layout import Layout
 from rtloc.search.proposals import Proposals
 
 
@@ -45,15 +45,39 @@ class Sound:
 
 
 @dataclass(frozen=True)
+class Ratings:
+    """What the model made of each hypothesis, whether or not that reached the limit."""
+
+    confidences: Floats
+    peaks: Peaks
+    """They are (hypotheses, smoothings, pairs)."""
+    errors: Floats
+    """The error of an arrival that is expected in each smoothing, in lags."""
+    heard: Mask
+
+    @property
+    def smoothings(self) -> Indices:
+        """The long smoothing errs least for a still source, and a shorter one otherwise."""
+        best: Indices = self.errors.argmin(axis=1)
+        return best
+
+    def measured(self, rows: Indices, layout: Layout) -> Measurement:
+        best_peaks = self.peaks[rows, self.smoothings[rows]]
+        return measurement_of(best_peaks, self.heard[rows], self.errors[rows].min(axis=1), layout)
+
+
+@dataclass(frozen=True)
 class Working:
     """All that the search weighed in some audible segments of one layer."""
 
     curves: Curves
     proposals: Proposals
     evidence: Evidence
+    logits: Floats
+    """The ranking's log-odds of each proposal."""
     hypotheses: Hypotheses
-    confidences: Floats = field(default_factory=lambda: np.zeros(0))
-    """Each hypothesis has one, whether or not that reached the limit."""
+    ratings: Ratings | None = None
+    """It is None where there is no hypothesis."""
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from gcc_phat.correlation import Layers
 from gcc_phat.smoothing import Curves
 from rtloc.arrays import Indices
 from rtloc.search.audible import audible
-from rtloc.search.delays import agreement, measurement_of, read_peaks
+from rtloc.search.delays import agreement, read_peaks
 from rtloc.search.doubts import doubted, is_plain
 from rtloc.search.echoes import distant_echoes
 from rtloc.search.evidence import FEWEST_MICS, weigh
 from rtloc.search.features import Features
-from rtloc.search.findings import Findings, Sound, Working
+from rtloc.search.findings import Findings, Ratings, Sound, Working
 from rtloc.search.grid import Grid
 from rtloc.search.history import History
 from rtloc.search.hypotheses import choose_hypotheses
@@ -76,7 +76,7 @@ class _LayerSearch:
         evidence = weigh(curves, proposals, layout, self._grid)
         logits = self._model.ranking(evidence.features)[..., 0]
         hypotheses = choose_hypotheses(proposals, evidence, logits, self.history, curves.times)
-        placed, findings = self._believed(Working(curves, proposals, evidence, hypotheses))
+        placed, findings = self._believed(Working(curves, proposals, evidence, logits, hypotheses))
 
         is_unexplained = is_plain(curves) & ~curves.context.is_background
         is_unexplained[placed] = False
@@ -97,14 +97,13 @@ class _LayerSearch:
         named |= distant_echoes(curves, segments, lags, heard, layout)
         features = hypotheses.features.beside(Features.of(segments.shape, named))
         confidences = expit(model.confidence(features)[:, 0].astype(float))
-        workings = (replace(working, confidences=confidences),)
+        ratings = Ratings(confidences, peaks, np.exp(model.precision(features)), heard)
+        workings = (replace(working, ratings=ratings),)
         sure = np.flatnonzero(confidences >= self._least_confidence)
         if not len(sure):
             return sure, Findings(workings=workings)
 
-        # The long smoothing errs least for a still source, and a shorter one otherwise.
-        errors = np.exp(model.precision(features[sure]))
-        best_peaks = peaks[sure, errors.argmin(axis=1)]
-        measured = measurement_of(best_peaks, heard[sure], errors.min(axis=1), layout)
         sounds = tuple(Sound.of(curves, segments[n], confidences[n]) for n in sure)
-        return segments[sure], Findings(sounds, (measured,), workings=workings)
+        return segments[sure], Findings(
+            sounds, (ratings.measured(sure, layout),), workings=workings
+        )

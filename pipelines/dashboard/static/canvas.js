@@ -1,6 +1,9 @@
-// What the floor plan and the τ-plane share.
+// What all drawings share.
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+/** A source keeps its colour on the map and on the timeline. */
+export const inkOf = (id) => colour(`track${Math.abs(id + 3) % 4}`);
 
 /** A cleared context that draws in CSS pixels at the screen's full resolution. */
 export function prepare(canvas) {

@@ -1,28 +1,14 @@
-// One card for each node. Whatever a node says is only ever set as text.
+// One card for each node.
 
+import { isCurrent, stateOf } from "./health.js";
 import { RATE_WINDOW } from "./store.js";
 import { drawTau } from "./tau.js";
+import { element } from "./words.js";
 import { leaderOf, sharesOf } from "./zones.js";
 
-const GONE_AFTER = 3.5;
-const QUIET_AFTER = 3;
 const QUIETEST_DB = -90;
-const EVENTS_LISTED = 6;
 const SUREST = 0.99;
-const TROUBLE = { missing: "device missing", frozen: "device frozen", degraded: "channel fault", waiting: "starting" };
 const cards = new Map();
-
-export function stateOf({ heard, status, sound }, now) {
-  if (status?.state === "stopped") return ["stopped", "idle"];
-  if (now - heard > GONE_AFTER) return [`gone for ${Math.round(now - heard)} s`, "bad"];
-  if (status?.nodes && status.state === "degraded") return ["node fault", "bad"];
-  if (status && status.state !== "running") return [Object.hasOwn(TROUBLE, status.state) ? TROUBLE[status.state] : status.state, "bad"];
-  return now - sound > QUIET_AFTER ? ["silent", "idle"] : ["live", "good"];
-}
-
-function element(tag, text = "", className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
-}
 
 function barOf(share) {
   const [bar, fill] = [element("div", "", "bar"), element("div")];
@@ -49,7 +35,14 @@ function percentOf(confidence) {
 }
 
 function figures(node, now) {
-  const { fixes, status, lost } = node;
+  const { status, lost } = node;
+  const totals = [["Lost messages", lost], ["Dropped samples", status?.dropped_samples]].filter(([, count]) => count != null);
+  const rows = isCurrent(node, now) ? [...rowsOfFixes(node, now), ...totals, ...rowsOfPace(status)] : totals;
+  return rows.flatMap(([key, value]) => [element("dt", key), element("dd", value)]);
+}
+
+function rowsOfFixes(node, now) {
+  const { fixes } = node;
   const counts = new Map([["Accepted", 0], ["Rejected", 0]]);
   for (const { type, reason, at } of fixes) {
     if (now - at > RATE_WINDOW) continue;
@@ -63,23 +56,14 @@ function figures(node, now) {
   for (const [name, { pan, tilt }] of Object.entries(leaderOf(node, now)?.views ?? {})) {
     rows.push([name, `pan ${pan.toFixed(0)}°, tilt ${tilt.toFixed(0)}°`.replaceAll("-", "−")]);
   }
-  rows.push(["Lost messages", lost], ["Dropped samples", status?.dropped_samples ?? "–"]);
-  rows.push(...Object.entries(status?.nodes ?? {}).slice(0, 64));
-  if (status?.load != null) rows.push(["Load", `${(100 * status.load).toFixed(0)} %`]);
-  if (status?.latency != null) rows.push(["Latency", `${(1000 * status.latency).toFixed(0)} ms`]);
-  return rows.flatMap(([key, value]) => [element("dt", key), element("dd", value)]);
+  return rows;
 }
 
-function eventRow({ seq, start, start_timestamp: unix, duration, x, y, bearing, ambiguous, label }) {
-  // A replay of a file without a start time begins in 1970.
-  const when = unix > 1e8 ? new Date(1000 * unix).toLocaleTimeString([], { hour12: false }) : `${start.toFixed(2)} s`;
-  let where = "not placed";
-  if (x !== null) where = `${x.toFixed(2)}, ${y.toFixed(2)} m`;
-  else if (bearing !== null) where = `${bearing.toFixed(0)}°`;
-  const row = element("li");
-  row.append(...[seq + 1, when, `${duration.toFixed(2)} s`, where + (ambiguous ? "?" : "")].map((text) => element("span", text)));
-  if (label) row.append(element("span", label, "label"));
-  return row;
+function rowsOfPace(status) {
+  const rows = Object.entries(status?.nodes ?? {}).slice(0, 64);
+  if (status?.load != null) rows.push(["Load", `${(100 * status.load).toFixed(0)} %`]);
+  if (status?.latency != null) rows.push(["Latency", `${(1000 * status.latency).toFixed(0)} ms`]);
+  return rows;
 }
 
 export function drawCards(container, store, now) {
@@ -96,12 +80,12 @@ export function drawCards(container, store, now) {
     const [state, mood] = stateOf(node, now);
     part(".name").textContent = node.name;
     Object.assign(part(".state"), { textContent: state, className: `state ${mood}` });
-    part(".channels").replaceChildren(...(node.status?.channels ?? []).slice(0, 64).flatMap(channelRow));
+    const channels = (node.status?.channels ?? []).slice(0, 64);
+    const unknown = isCurrent(node, now) ? {} : { level: null, health: "unknown" };
+    part(".channels").replaceChildren(...channels.flatMap((channel) => channelRow({ ...channel, ...unknown })));
     part("dl").replaceChildren(...figures(node, now));
     part(".talk").hidden = !node.zones.length || store.isFused(node);
     part(".shares").replaceChildren(...sharesOf(node).flatMap((zone) => shareRow(zone, leaderOf(node, now))));
-    part(".events").hidden = !node.events.length || store.isFused(node);
-    part("ol").replaceChildren(...node.events.slice(0, EVENTS_LISTED).map(eventRow));
     part("figure").hidden = node.mics.length !== 3 || Boolean(node.status.nodes);
     if (!part("figure").hidden) drawTau(part("canvas"), node, now);
   }

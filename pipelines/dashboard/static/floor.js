@@ -1,31 +1,41 @@
 // The floor plan.
 
 import { colour, disc, prepare, ticks, trace } from "./canvas.js";
+import { isCurrent } from "./health.js";
+import { drawHeat } from "./heat.js";
+import { Labels, textsOf } from "./labels.js";
 import { centroid, EVENT_FADE, FADE } from "./store.js";
 import { drawEllipse, drawRays, drawTracks, reachOf } from "./tracks.js";
+import { drawHypotheses } from "./why.js";
 import { drawViews, drawZones } from "./zones.js";
 
 const HATCH = 7;
 const WEDGE_FADE = 1.5;
 const ELLIPSE_EVERY = 0.35;
 const MIC_RADIUS = 11;
+const DIAMOND = 8;
 
-export function drawFloor(view, store, now, showHeat) {
-  const pen = prepare(view.canvas);
-  const nodes = store.inOrder();
+/** It gives the labels that it placed. */
+export function drawFloor(view, store, now, { heat, hypotheses, chosen }) {
+  const [pen, labels, nodes] = [prepare(view.canvas), new Labels(), store.inOrder()];
   // Where a fuser speaks for a node, that node shows only its rays.
   const [leading, fused] = [false, true].map((wanted) => nodes.filter((node) => store.isFused(node) === wanted));
+  const current = (some) => some.filter((node) => isCurrent(node, now));
   for (const node of nodes) drawRegion(pen, view, node.region);
   drawGrid(pen, view);
   for (const node of nodes) for (const shape of node.ignored) drawIgnored(pen, view, shape);
-  for (const node of leading) drawZones(pen, view, node, now);
-  if (showHeat) drawHeat(pen, view, store);
-  for (const node of fused) drawRays(pen, view, node);
+  for (const node of leading) drawZones(pen, view, labels, node, now);
+  if (heat) drawHeat(pen, view, store, heat);
+  for (const node of current(fused)) drawRays(pen, view, node);
   for (const node of leading) drawFixes(pen, view, node.fixes, now);
-  for (const node of leading) drawEvents(pen, view, node.events, now);
-  for (const node of nodes) drawMics(pen, view, node, nodes.length > 1);
-  for (const node of leading) drawViews(pen, view, node, now);
-  drawTracks(pen, view, leading, now);
+  for (const node of leading) drawEvents(pen, view, labels, node.events, now);
+  if (chosen) drawEvents(pen, view, labels, [{ ...chosen, at: now }], now);
+  for (const node of nodes) drawMics(pen, view, labels, node, nodes.length > 1);
+  for (const node of leading) drawViews(pen, view, labels, node, now);
+  drawTracks(pen, view, labels, current(leading), now);
+  if (nodes.length) drawHypotheses(pen, view, labels, nodes[0], hypotheses);
+  labels.draw(pen, view.canvas);
+  return labels;
 }
 
 function drawIgnored(pen, view, corners) {
@@ -69,22 +79,6 @@ function drawGrid(pen, view) {
   pen.textAlign = "center";
 }
 
-function drawHeat(pen, view, { heat, heatCell }) {
-  const cells = [...heat.values()];
-  const most = Math.max(...cells.map((cell) => cell.count));
-  const [radius, hot] = [Math.max(2.2 * heatCell * view.scale, 8), colour("bad")];
-  for (const { x, y, count } of cells) {
-    const at = view.toPixels([x, y]);
-    if (!at.every(Number.isFinite)) continue;
-    pen.fillStyle = pen.createRadialGradient(...at, 0, ...at, radius);
-    pen.fillStyle.addColorStop(0, hot);
-    pen.fillStyle.addColorStop(1, `${hot}00`);
-    pen.globalAlpha = 0.5 * Math.sqrt(count / most);
-    disc(pen, at, radius).fill();
-  }
-  pen.globalAlpha = 1;
-}
-
 function drawFixes(pen, view, fixes, now) {
   const inks = Object.fromEntries(["fix", "twin", "wedge"].map((name) => [name, colour(name)]));
   let outlined = -Infinity;
@@ -110,15 +104,19 @@ function drawFixes(pen, view, fixes, now) {
   pen.globalAlpha = 1;
 }
 
-function drawEvents(pen, view, events, now) {
-  Object.assign(pen, { strokeStyle: colour("event"), fillStyle: colour("event"), lineWidth: 1.6 });
-  for (const { x, y, seq, at } of events) {
-    if (x === null) continue;
-    const [across, down] = view.toPixels([x, y]);
-    pen.globalAlpha = Math.max(1 - (now - at) / EVENT_FADE, 0);
-    trace(pen, [[0, -8], [8, 0], [0, 8], [-8, 0]].map(([dx, dy]) => [across + dx, down + dy])).closePath();
+/** They come newest first. Of those that lie on each other, only the newest gets its number. */
+function drawEvents(pen, view, labels, events, now) {
+  Object.assign(pen, { strokeStyle: colour("event"), lineWidth: 1.6 });
+  const numbered = [];
+  for (const { x, y, number, at: told } of events) {
+    const [at, alpha] = [view.toPixels([x, y]), 1 - (now - told) / EVENT_FADE];
+    if (x === null || alpha <= 0) continue;
+    pen.globalAlpha = alpha;
+    trace(pen, [[0, -1], [1, 0], [0, 1], [-1, 0]].map((corner) => at.map((value, axis) => value + DIAMOND * corner[axis]))).closePath();
     pen.stroke();
-    pen.fillText(seq + 1, across + 15, down + 13);
+    if (numbered.some((other) => Math.hypot(at[0] - other[0], at[1] - other[1]) < 2 * DIAMOND)) continue;
+    numbered.push(at);
+    labels.add({ at, radius: DIAMOND, texts: [`${number}`], ink: colour("event"), alpha, rank: "event" });
   }
   pen.globalAlpha = 1;
 }
@@ -129,7 +127,7 @@ function wedge(pen, view, origin, { bearing, bearing_std: spread }) {
   return pen;
 }
 
-function drawMics(pen, view, { name, mics, status }, named) {
+function drawMics(pen, view, labels, { name, mics, status }, named) {
   if (!mics.length) return;
   // A fuser lists the middles of its nodes, which draw their own microphones if they are heard too.
   if (status.nodes) {
@@ -147,9 +145,10 @@ function drawMics(pen, view, { name, mics, status }, named) {
     pen.fillStyle = colour(["ok", "silent", "unknown", undefined].includes(channel?.health) ? "ink" : "bad");
     disc(pen, place, 1.5).fill();
     disc(pen, label, MIC_RADIUS).fill();
+    labels.avoid(label, MIC_RADIUS);
     pen.fillStyle = colour("panel");
     pen.fillText(channel?.channel ?? index, label[0], label[1] + 0.5);
   });
-  pen.fillStyle = colour("faint");
-  if (named) pen.fillText(name, centre[0], centre[1] + (spread > 1 ? size * spread + 22 : 0), 160);
+  const radius = spread > 1 ? size * spread + MIC_RADIUS : 0;
+  if (named) labels.add({ at: centre, radius, texts: textsOf(name), ink: colour("faint"), rank: "node" });
 }

@@ -1,4 +1,4 @@
-// What the page remembers of each node. Times are seconds on the page's own clock.
+// What the page remembers of each node. Times are seconds on the player's clock.
 
 export const FADE = 8;
 export const TRAIL = 12;
@@ -8,15 +8,16 @@ const TRACK_TIMEOUT = 4;
 const STEADY_TRACK_TIMEOUT = 13;
 const MOST_KEPT = 1500;
 const MOST_EVENTS = 30;
-const MOST_HEAT_CELLS = 20000;
 
 const isPoint = (point) => Array.isArray(point) && point.length >= 2;
 
 export class Store {
   nodes = new Map();
-  heat = new Map();
-  heatCell = 0.1;
   malformed = 0;
+
+  clear() {
+    this.nodes = new Map();
+  }
 
   add(news, now) {
     this.malformed = news.malformed;
@@ -56,13 +57,6 @@ export class Store {
   #note(node, message) {
     node.fixes.push(message);
     node.sound = message.at;
-    if (message.type !== "position" || message.ambiguous || message.steady) return;
-    const [column, row] = [message.x, message.y].map((value) => Math.round(value / this.heatCell));
-    const key = `${column},${row}`;
-    if (!this.heat.has(key) && this.heat.size < MOST_HEAT_CELLS) {
-      this.heat.set(key, { x: column * this.heatCell, y: row * this.heatCell, count: 0 });
-    }
-    if (this.heat.has(key)) this.heat.get(key).count += 1;
   }
 
   #follow(node, message) {

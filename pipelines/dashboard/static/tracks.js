@@ -1,12 +1,11 @@
-// Tracks on the floor plan: trails, rays, and labels that keep clear of each other.
+// Tracks on the floor plan: trails and rays.
 
-import { colour, disc, trace } from "./canvas.js";
+import { colour, disc, inkOf, trace } from "./canvas.js";
 import { centroid, TRAIL } from "./store.js";
 
 const SIGMAS_95 = Math.sqrt(5.991);
 const RAY_START = 40;
-const LABEL_ABOVE = 22;
-const LABEL_HEIGHT = 17;
+const DOT = 8;
 const QUIET = 0.45;
 
 export const reachOf = ({ canvas }) => 0.45 * Math.min(canvas.clientWidth, canvas.clientHeight);
@@ -35,15 +34,11 @@ export function drawRays(pen, view, node) {
   pen.restore();
 }
 
-export function drawTracks(pen, view, nodes, now) {
-  const labels = [];
+export function drawTracks(pen, view, labels, nodes, now) {
   for (const node of nodes) {
-    for (const track of node.tracks.values()) {
-      const name = nodes.length > 1 ? `${node.name.slice(0, 20)} ` : "";
-      labels.push(drawTrack(pen, view, node, track, name, now));
-    }
+    const name = nodes.length > 1 ? `${node.name.slice(0, 20)} ` : "";
+    for (const track of node.tracks.values()) drawTrack(pen, view, labels, node, track, name, now);
   }
-  drawLabels(pen, labels.sort((a, b) => a.steady - b.steady));
 }
 
 /** A ray fades out, since a bearing has no range. It gives the point where it is gone. */
@@ -67,12 +62,11 @@ function drawTrail(pen, view, trail, now) {
   });
 }
 
-/** It gives the track's label, to be drawn over everything else. */
-function drawTrack(pen, view, node, { latest, trail }, name, now) {
+function drawTrack(pen, view, labels, node, { latest, trail }, name, now) {
   const steady = Boolean(latest.steady);
   // A talker keeps their source from turn to turn. Nodes of earlier releases name none.
   const id = latest.source ?? latest.id;
-  const ink = colour(steady ? "faint" : `track${Math.abs(id + 3) % 4}`);
+  const ink = steady ? colour("faint") : inkOf(id);
   const alpha = latest.state === "active" ? 1 : QUIET;
   pen.save();
   pen.fillStyle = pen.strokeStyle = ink;
@@ -88,33 +82,18 @@ function drawTrack(pen, view, node, { latest, trail }, name, now) {
     if (latest.state === "active") drawEllipse(pen, view, latest, true);
     Object.assign(pen, { lineWidth: 2 });
     if (latest.twin) disc(pen, view.toPixels(latest.twin), 7).stroke();
-    disc(pen, at, 8).fill();
+    disc(pen, at, DOT).fill();
     Object.assign(pen, { strokeStyle: colour("panel") }).stroke();
   }
   pen.restore();
-  const text = steady ? "steady" : `${name}#${id}${latest.ambiguous ? "?" : ""}  ${placeOf(latest)}`;
-  return { at, text, ink, alpha, steady };
+  const number = `#${id}${latest.ambiguous ? "?" : ""}`;
+  const texts = steady ? ["steady"] : [`${name}${number}  ${placeOf(latest)}`, number];
+  labels.avoid(at, DOT);
+  labels.add({ at, radius: DOT, texts, ink, alpha, rank: steady ? "steady" : "track" });
 }
 
 function placeOf({ type, x, y, z, z_std: heightError, bearing, elevation }) {
   if (type === "track") return `${x.toFixed(2)}, ${y.toFixed(2)} m${heightError ? `, ${z.toFixed(2)} m high` : ""}`;
   if (elevation == null) return `${bearing.toFixed(0)}°`;
   return `${bearing.toFixed(0)}°, ${Math.abs(elevation).toFixed(0)}° ${elevation < 0 ? "down" : "up"}`;
-}
-
-/** Each label moves up until it is clear of those before it. */
-function drawLabels(pen, labels) {
-  const taken = [];
-  pen.save();
-  for (const { at, text, ink, alpha, steady } of labels) {
-    pen.font = steady ? "11px system-ui, sans-serif" : "600 13px system-ui, sans-serif";
-    const box = { x: at[0], y: at[1] - (steady ? LABEL_HEIGHT : LABEL_ABOVE), width: pen.measureText(text).width };
-    const overlaps = ({ x, y, width }) => Math.abs(x - box.x) < (width + box.width) / 2 && Math.abs(y - box.y) < LABEL_HEIGHT;
-    for (let tries = 0; tries < taken.length * 2 && taken.some(overlaps); tries += 1) box.y -= LABEL_HEIGHT;
-    taken.push(box);
-    Object.assign(pen, { globalAlpha: alpha, strokeStyle: colour("panel"), fillStyle: ink, lineWidth: 4 });
-    pen.strokeText(text, box.x, box.y);
-    pen.fillText(text, box.x, box.y);
-  }
-  pen.restore();
 }

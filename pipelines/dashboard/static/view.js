@@ -1,6 +1,9 @@
-// From metres to pixels, and the gestures that pan and zoom.
+// From metres to pixels, and the gestures and keys that pan and zoom.
 
 const MARGIN = 46;
+const KEY_PIXELS = 40;
+const KEY_ZOOM = 1.3;
+const WAYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 export class View {
   centre = [0, 0];
@@ -19,6 +22,7 @@ export class View {
       this.#pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
     });
     canvas.addEventListener("pointermove", (event) => this.#drag(event));
+    canvas.addEventListener("keydown", (event) => this.#press(event));
     for (const name of ["pointerup", "pointercancel"]) {
       canvas.addEventListener(name, (event) => this.#pointers.delete(event.pointerId));
     }
@@ -50,6 +54,19 @@ export class View {
     const after = this.toMetres(pixel);
     this.centre = this.centre.map((value, axis) => value + before[axis] - after[axis]);
     this.follows = false;
+  }
+
+  #press(event) {
+    const middle = [this.canvas.clientWidth / 2, this.canvas.clientHeight / 2];
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (Object.hasOwn(WAYS, event.key)) {
+      this.centre = this.centre.map((value, axis) => value + (WAYS[event.key][axis] * KEY_PIXELS) / this.scale);
+      this.follows = false;
+    } else if (event.key === "+" || event.key === "=") this.#zoom(middle, KEY_ZOOM);
+    else if (event.key === "-") this.#zoom(middle, 1 / KEY_ZOOM);
+    else if (event.key === "0") this.follows = true;
+    else return;
+    event.preventDefault();
   }
 
   #drag({ pointerId, offsetX: x, offsetY: y }) {

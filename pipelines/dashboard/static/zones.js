@@ -1,14 +1,13 @@
 // Zones and views on the floor plan, and each zone's share of the talk.
 
 import { colour, disc, trace } from "./canvas.js";
+import { isCurrent } from "./health.js";
+import { textsOf } from "./labels.js";
 
-const GONE_AFTER = 3.5;
 const VIEW_SIZE = 13;
 const VIEW_HALF_ANGLE = 0.45;
-const WIDEST_NAME = 120;
 
-/** The leader of a node that has fallen silent is no longer current. */
-export const leaderOf = ({ talk, heard }, now) => (now - heard > GONE_AFTER ? null : talk.leader);
+export const leaderOf = (node, now) => (isCurrent(node, now) ? node.talk.leader : null);
 
 /** Each zone with its share of 1, and then the rest of the room if anyone has talked there. */
 export function sharesOf({ talk, zones }) {
@@ -18,7 +17,7 @@ export function sharesOf({ talk, zones }) {
   return names.map((name) => ({ name, share: total ? (seconds.get(name) ?? 0) / total : 0 }));
 }
 
-export function drawZones(pen, view, node, now) {
+export function drawZones(pen, view, labels, node, now) {
   const lit = leaderOf(node, now)?.zone;
   pen.save();
   for (const { name, corners } of node.zones) {
@@ -32,14 +31,14 @@ export function drawZones(pen, view, node, now) {
     pen.globalAlpha = 1;
     pen.stroke();
     const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
-    const [left, right] = [Math.min(...xs), Math.max(...xs)];
-    pen.fillText(name, (left + right) / 2, Math.max(...ys) - 10, Math.max(right - left - 6, 30));
+    const lowerEdge = [(Math.min(...xs) + Math.max(...xs)) / 2, Math.max(...ys)];
+    labels.add({ at: lowerEdge, radius: 0, texts: textsOf(name), ink, rank: "zone" });
   }
   pen.restore();
 }
 
 /** A view is a wedge that opens along its heading, or towards the leader, with a line to that. */
-export function drawViews(pen, view, node, now) {
+export function drawViews(pen, view, labels, node, now) {
   const leader = leaderOf(node, now);
   pen.save();
   for (const { name, at, heading } of node.views) {
@@ -54,7 +53,8 @@ export function drawViews(pen, view, node, now) {
     }
     trace(pen, [from, along(VIEW_SIZE, -VIEW_HALF_ANGLE), along(VIEW_SIZE, VIEW_HALF_ANGLE)]).fill();
     disc(pen, from, 5).fill();
-    pen.fillText(name, from[0], from[1] - VIEW_SIZE - 4, WIDEST_NAME);
+    labels.avoid(from, VIEW_SIZE);
+    labels.add({ at: from, radius: VIEW_SIZE, texts: textsOf(name), ink: colour("ink"), rank: "view" });
   }
   pen.restore();
 }

@@ -1,27 +1,21 @@
 """The dashboard in a real browser, fed by real nodes."""
 
 import re
-import shutil
 import socket
 from contextlib import closing
 from http.client import HTTPConnection
 from threading import Event
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from pipelines.dashboard.feed import KEPT
+from pipelines.dashboard.feed import KEPT, Feed
 from pipelines.dashboard.server import Dashboard
 from pipelines.sinks.publisher import Publisher
 from pipelines.sources.meeting import PEOPLE
-from rtloc.messages.client import Subscriber
 from tests.conftest import free_port, until, write_config
 from tests.pipelines.sinks.test_network import note
 from tests.rooms import SIZE, SPOTS
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-expect.set_options(timeout=30_000)
 
 COLOURED_PIXELS = """() => {
   const map = document.getElementById("map"), found = [];
@@ -35,24 +29,9 @@ COLOURED_PIXELS = """() => {
 VIEW = "import('./main.js').then(({ view }) => [...view.centre, view.scale])"
 
 
-@pytest.fixture
-def page():
-    if not CHROMIUM:
-        pytest.skip("needs chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-        page, errors = browser.new_page(), []
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", lambda error: errors.append(str(error)))
-        yield page
-        assert errors == []
-        browser.close()
-
-
-@pytest.fixture
-def served(endpoint):
-    with closing(Dashboard(Subscriber([endpoint]), "127.0.0.1", 0)) as dashboard:
-        yield dashboard
+def overlap(a, b):
+    across = a["left"] < b["right"] and b["left"] < a["right"]
+    return across and a["top"] < b["bottom"] and b["top"] < a["bottom"]
 
 
 def test_a_nodes_positions_are_drawn_in_the_right_place(
@@ -69,8 +48,9 @@ def test_a_nodes_positions_are_drawn_in_the_right_place(
     expect(page.locator(".state")).to_have_text("stopped")
     page.click("#pause")
     expect(page.locator(".name")).to_have_text(name)
-    expect(page.locator("figure canvas")).to_be_visible()
-    expect(page.locator(".events li").first).to_be_visible()
+    expect(page.locator("article figure canvas")).to_be_visible()
+    expect(page.locator("#events tbody tr").first).to_be_visible()
+    expect(page.locator("#pause")).to_have_text("Play")
 
     width, height, pixels = page.evaluate(COLOURED_PIXELS)
     scale = min((width - 92) / SIZE[0], (height - 92) / SIZE[1])
@@ -87,6 +67,8 @@ def test_a_nodes_positions_are_drawn_in_the_right_place(
     expect(page.locator(".state")).to_have_text("live")
     restarted.kill()
     expect(page.locator("#notice")).to_contain_text("gone")
+    expect(page.locator("dl")).not_to_contain_text("Confidence")
+    expect(page.locator(".channels")).not_to_contain_text("dB")
 
 
 def test_the_demo_serves_bearings_and_the_page_can_be_handled_on_a_phone(spawn, endpoint, page):
@@ -95,12 +77,12 @@ def test_the_demo_serves_bearings_and_the_page_can_be_handled_on_a_phone(spawn, 
         "demo", "-c", "respeaker-usb-v2", "--dashboard", "--port", port, "--publish", endpoint
     )
     assert f"http://127.0.0.1:{port}/" in node.stderr.readline()
-    page.set_viewport_size({"width": 360, "height": 740})
+    page.set_viewport_size({"width": 320, "height": 740})
     page.goto(f"http://127.0.0.1:{port}/")
     expect(page.locator(".channels")).to_contain_text("ch 4")
     expect(page.locator("article")).to_contain_text("Elevation")
     expect(page.locator(".state")).to_have_text("live")
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.evaluate("document.documentElement.scrollWidth") == 320
 
     x, _, scale = page.evaluate(VIEW)
     page.mouse.move(180, 200)
@@ -110,7 +92,14 @@ def test_the_demo_serves_bearings_and_the_page_can_be_handled_on_a_phone(spawn, 
     assert page.evaluate(VIEW)[0] == pytest.approx(x - 40 / scale)
     page.mouse.wheel(0, -300)
     until(lambda: page.evaluate(VIEW)[2] > 1.2 * scale)
+    page.locator("#map").press("0")
+    until(lambda: page.evaluate(VIEW)[2] == pytest.approx(scale))
+    page.locator("#map").press("ArrowRight")
+    assert page.evaluate(VIEW)[0] == pytest.approx(x + 40 / scale)
+    page.set_viewport_size({"width": 740, "height": 320})
+    assert page.evaluate("document.getElementById('map').getBoundingClientRect().bottom") <= 320
     page.click("#heat")
+    expect(page.locator("#notice")).to_contain_text("shows directions")
     page.click("#theme")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
     page.close()
@@ -125,6 +114,15 @@ def test_the_boards_demo_shows_three_nodes_and_their_fused_track(spawn, endpoint
     expect(page.locator("article", has_text="sofarunning")).to_contain_text("Height")
     tracks = "import('./main.js').then(({ store }) => store.nodes.get('fused').tracks.size)"
     until(lambda: page.evaluate(tracks))
+
+    page.set_viewport_size({"width": 390, "height": 740})
+    until(lambda: page.evaluate("document.getElementById('map').width") < 390)
+    boxes = page.evaluate("import('./main.js').then(({ labels }) => labels.taken)")
+    labels = [box for box in boxes if "text" in box]
+    assert set(page.locator(".name").all_inner_texts()) - {"fused"} <= {label["text"] for label in labels}
+    for label in labels:
+        assert 0 <= label["left"] < label["right"] <= 390
+        assert [box for box in boxes if overlap(box, label)] == [label]
     page.close()
 
 
@@ -151,6 +149,8 @@ def test_junk_and_losses_are_counted_and_a_slow_tab_gets_the_newest(served, page
         ("/feed", {"Origin": "http://evil.example"}, 403),
         ("/feed", {"Origin": "null"}, 403),
         ("/../server.py", {}, 404),
+        ("/sound?from=0", {}, 404),
+        ("/past?until=nan", {}, 400),
     ],
 )
 def test_foreign_requests_are_refused(served, path, headers, status):
@@ -164,8 +164,8 @@ def test_a_busy_port_is_explained(served, rtloc, endpoint):
     assert rtloc("dashboard", endpoint, "--port", port).is_error("in use", status=1)
 
 
-def test_served_to_all_it_prints_an_address_that_opens_and_knows_its_own_name(endpoint):
-    with closing(Dashboard(Subscriber([endpoint]), "0.0.0.0", 0)) as dashboard:
+def test_served_to_all_it_prints_an_address_that_opens_and_knows_its_own_name():
+    with closing(Dashboard(Feed(), "0.0.0.0", 0)) as dashboard:
         address, own = dashboard.url.split("/")[2], socket.gethostname().partition(".")[0]
         assert address.startswith("127.0.0.1:")
         statuses = []
@@ -193,4 +193,4 @@ def test_the_names_of_zones_and_views_stay_text(served, page, spawn, office, end
     config = write_config(tmp_path / "c.toml", tables)
     spawn("replay", office.wav, "-c", config, "--publish", endpoint, "--wait-for", 1)
     expect(page.locator(".shares span").first).to_have_text(name)
-    expect(page.locator("img")).to_have_count(0)
+    expect(page.locator("main img")).to_have_count(0)

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Iterator
+from os import PathLike
 from pathlib import Path
 
 from rtloc.config.text_files import read_lines
@@ -13,18 +14,26 @@ from rtloc.messages.wire import checked
 log = logging.getLogger(__name__)
 
 
+def read(path: str | PathLike[str]) -> Iterator[Message]:
+    """Yield the typed messages of a log of JSON lines, which may be of any length.
+
+    A line that is no message is skipped with a warning. A file without any raises `RtlocError`.
+    """
+    return read_log(Path(path))
+
+
 def read_log(path: Path, *, quietly: bool = False) -> Iterator[Message]:
     """Lines that are no messages are skipped, with a warning at the end."""
-    read = skipped = 0
+    found = skipped = 0
     for line in filter(str.strip, read_lines(path)):
         try:
             message = checked(json.loads(line))
         except (ValueError, RecursionError):
             skipped += 1
             continue
-        read += 1
+        found += 1
         yield message
-    if not read:
+    if not found:
         raise InputError(f"{path} holds no messages; give a log of JSON lines that --out wrote")
     if skipped and not quietly:
         log.warning("%s: skipped %d lines that are no messages", path, skipped)
