@@ -87,7 +87,7 @@ def main() -> int:
     add("--rooms", type=int, default=12_000)
     add("--held-out", type=int, default=900, help="further rooms, which are only scored")
     add("--lived-in", type=float, default=0.42, help="the share with a fan or music")
-    add("--width", type=int, default=64, help="the units in the confidence's first layer")
+    add("--width", type=int, default=128, help="the units in the confidence's first layer")
     add("--sounds", type=Path, help="a folder with voices, events, appliances and music")
     add("--measured", type=Path, help="a folder of measured cases, which are only scored")
     add("--store", type=Path, default=CACHE / "rtloc-training", help="where scenes are kept")

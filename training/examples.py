@@ -9,7 +9,7 @@ from rtloc.search.model import Network
 from training.fitting import Examples
 from training.ranked import Ranked
 from training.searching import Searched
-from training.truth import direct_limit, is_direct
+from training.truth import NO_WINDOW, direct_limit, is_direct
 from training.verdicts import ERRORS, verdicts_of
 
 SAMPLED = 0.35
@@ -76,8 +76,15 @@ def confidence_examples(scene: Ranked, precision: Network) -> Examples:
     # One that only repeats a likelier hypothesis, as its trail or its blur, is no further source.
     is_ahead = np.tril(scene.segments[:, None] == scene.segments, k=-1) & verdicts.is_accepted
     new_sources = verdicts.sources & ~(is_ahead @ verdicts.sources)
-    is_wanted = (new_sources & ~_is_leftover(scene)).any(axis=1)
+    is_wanted = (new_sources & ~_is_leftover(scene) & ~_is_stale(scene)).any(axis=1)
     return Examples(scene.features, is_wanted)[verdicts.is_accepted]
+
+
+def _is_stale(scene: Ranked) -> Mask:
+    """Mark the sources (n, sources) that have fallen silent, and given way to another."""
+    is_loud = scene.truth.windows != NO_WINDOW
+    is_stale: Mask = ~is_loud & ~scene.truth.is_ambience & is_loud.any(axis=1, keepdims=True)
+    return is_stale
 
 
 def _is_leftover(scene: Ranked) -> Mask:

@@ -60,7 +60,14 @@ class Ranked:
         """Keep only some of the segments, if someone walks."""
         if not self.truth.walking.any():
             return self
-        is_kept = self.segments % WALKER_OUT_OF < WALKER_KEPT
+        return self._only(self.segments % WALKER_OUT_OF < WALKER_KEPT)
+
+    def sampled(self, share: float, rng: np.random.Generator) -> Ranked:
+        """Keep about that share of the segments, each with all its hypotheses."""
+        is_kept = rng.random(self.segments.max(initial=0) + 1) < share
+        return self._only(is_kept[self.segments])
+
+    def _only(self, is_kept: Mask) -> Ranked:
         rows = {name: field[is_kept] for name, field in vars(self).items() if name != "layout"}
         return replace(self, **rows)
 

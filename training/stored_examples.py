@@ -8,6 +8,10 @@ from training.fitting import Examples
 from training.ranked import Ranked
 from training.store import Store, Ticket
 
+MOST_HYPOTHESES = 150
+"""A scene teaches the confidence with about this many at most. A long talk's are all alike, and
+would outweigh the few of a clap."""
+
 
 def for_ranking(store: Store, ticket: Ticket) -> Examples | None:
     rng = np.random.default_rng(ticket.number)
@@ -25,6 +29,9 @@ def for_confidence(
     store: Store, ranking: Network, precision: Network, ticket: Ticket
 ) -> Examples | None:
     ranked = [Ranked.of(layer, ranking).thinned() for layer in store.load(ticket).layers]
+    share = MOST_HYPOTHESES / max(sum(len(layer.heard) for layer in ranked), 1)
+    rng = np.random.default_rng(ticket.number)
+    ranked = [layer.sampled(share, rng) for layer in ranked]
     return _joined([confidence_examples(layer, precision) for layer in ranked if len(layer.heard)])
 
 

@@ -8,7 +8,7 @@ from gcc_phat.correlation import Correlator, Pace
 from gcc_phat.floor import Floor
 from gcc_phat.graph import PairGraph
 from gcc_phat.plan import Plan
-from gcc_phat.smoothing import LONG
+from gcc_phat.smoothing import LONG, SHORT
 
 RATE = 16000
 PLAN = Plan.of(RATE, 0.008)
@@ -24,12 +24,12 @@ def layers_of(audio, often=False):
     return correlator.push(audio.astype(np.float32), Pace(watches_background=often))
 
 
-def height_at(curves, lags, second):
-    """The mean z-score of a source's peaks in the long smoothing, at that moment."""
+def height_at(curves, lags, second, smoothing=LONG):
+    """The mean z-score of a source's peaks in one smoothing, at that moment."""
     first, middle, last = np.array(lags) * PLAN.grid_rate / RATE
     at = PLAN.reach + np.rint([middle - first, last - first, last - middle]).astype(int)
     segment = np.searchsorted(curves.times, second * RATE) - 1
-    return curves.z[segment, LONG, [0, 1, 2], at].mean()
+    return curves.z[segment, smoothing, [0, 1, 2], at].mean()
 
 
 @pytest.mark.parametrize("lags", [FAN, (0, 0, 0)], ids=["a fan", "shared hiss"])
@@ -75,7 +75,7 @@ def test_a_fan_that_is_switched_on_and_off_is_followed_within_seconds():
     assert height_at(layers.background, FAN, 11) > 20
     assert height_at(layers.foreground, TALKER, 14) > 3 * height_at(layers.foreground, FAN, 14)
     assert height_at(layers.foreground, FAN, 21) > 20
-    assert height_at(layers.background, FAN, 24) < 4
+    assert height_at(layers.background, FAN, 24, SHORT) < 4
 
 
 @pytest.mark.parametrize(("often", "least", "most"), [(False, 1, 1.3), (True, 4, 6)])

@@ -96,7 +96,7 @@ def test_the_documented_subscriber_prints_positions(spawn, office, endpoint):
         answered = select.select([subscriber.stdout], [], [], 60)[0]
         line = subscriber.stdout.readline() if answered else b""
         subscriber.kill()
-    assert [float(word) for word in line.split()[-2:]] == pytest.approx([3.4, 2.0], abs=0.05)
+    assert [float(word) for word in line.split()[2:4]] == pytest.approx([3.4, 2.0], abs=0.05)
 
 
 def test_the_documented_configuration_loads(tmp_path):

@@ -119,7 +119,9 @@ def test_the_boards_demo_shows_three_nodes_and_their_fused_track(spawn, endpoint
     until(lambda: page.evaluate("document.getElementById('map').width") < 390)
     boxes = page.evaluate("import('./main.js').then(({ labels }) => labels.taken)")
     labels = [box for box in boxes if "text" in box]
-    assert set(page.locator(".name").all_inner_texts()) - {"fused"} <= {label["text"] for label in labels}
+    assert set(page.locator(".name").all_inner_texts()) - {"fused"} <= {
+        label["text"] for label in labels
+    }
     for label in labels:
         assert 0 <= label["left"] < label["right"] <= 390
         assert [box for box in boxes if overlap(box, label)] == [label]

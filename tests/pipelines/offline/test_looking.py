@@ -51,7 +51,9 @@ def test_late_in_a_recording_explain_still_agrees_with_the_log(rtloc):
     options = ("a.wav", "-c", write_config(Path("c.toml"), {"array": {"mics": TRIANGLE}}))
     first, *_ = of_type(rtloc("replay", *options).messages, "position")
     line, *_ = rtloc("explain", *options, "--at", 57.3, "--json").messages
-    assert (line["t"], line["confidence"]) == pytest.approx((first["t"], first["confidence"]), abs=0.02)
+    assert (line["t"], line["confidence"]) == pytest.approx(
+        (first["t"], first["confidence"]), abs=0.02
+    )
 
 
 def test_what_explain_advises_lets_a_withheld_hypothesis_through(run):

@@ -5,10 +5,11 @@ from itertools import permutations
 import numpy as np
 import pytest
 import soundfile
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import fftconvolve, resample
 
 from tests.conftest import write_config
-from tests.rooms import SIX, SPOTS, Scene, clap, listen, of_type
+from tests.rooms import SIX, SPOTS, Scene, clap, listen, of_type, voice
 
 
 @pytest.fixture(scope="module")
@@ -145,10 +146,14 @@ def test_channels_that_share_one_flicker_of_the_last_bit_are_no_copies():
 
 
 def test_channels_behind_noise_gates_are_not_called_dead(caplog):
-    scene = Scene().talk(SPOTS[:1], 8)
-    audio, second = scene.audio, scene.rate
-    for shut in (2.4, 5.3):
-        audio[round(shut * second) : round((shut + 2) * second), 1] = 0
+    """The gate of a far microphone opens only for the loudest words."""
+    scene = Scene(snr=30).talk(SPOTS[:1], 2)
+    scene.play(0.1 * voice(scene.rng, 3, scene.rate), SPOTS[0], 3.5)
+    audio = scene.audio
+    level = uniform_filter1d(abs(audio), scene.rate // 50, axis=0)
+    audio *= level > np.array([0.05, 0.3, 0.05]) * level.max(axis=0)
+    assert not audio[4 * scene.rate :, 1].any()
+    assert audio[4 * scene.rate :, 0].any()
     statuses = of_type(scene.messages(audio), "status")
     assert {status["channels"][1]["health"] for status in statuses} <= {"ok", "silent"}
     assert "dead" not in caplog.text

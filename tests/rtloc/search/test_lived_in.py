@@ -62,7 +62,7 @@ def test_the_first_fix_of_a_talker_over_a_fan_comes_with_their_first_syllables(w
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_fan_is_still_placed_once_an_equal_one_has_joined_it(seed):
-    scene, other = fan(Scene(rate=8000, snr=30, seed=seed), 24, 0), (4.9, 1.1)
+    scene, other = fan(Scene(rate=8000, snr=30, seed=seed), 24, 0), SPOTS[2]
     fixes = of_type(fan(scene, 18, 0, other, start=6).messages(), "position")
     late = [fix for fix in fixes if fix["t"] > 16]
     assert len(near(late, CORNER, 0.4) + near(late, other, 0.4)) >= max(4, 0.9 * len(late))
@@ -82,6 +82,12 @@ def test_a_fan_stays_steady_under_an_automatic_gain(release):
     late = [fix for fix in of_type(scene.messages(audio), "position") if fix["t"] > 12]
     assert sum(fix["steady"] for fix in near(late, CORNER)) >= 5
     assert len(near(late, SPOTS[0])) >= 10
+
+
+def test_a_fan_that_is_switched_off_gets_no_more_fixes():
+    scene = fan(Scene(rate=8000, snr=30), 10, 0)
+    scene.add(0, np.zeros(1), 18)
+    assert 9.5 < of_type(scene.messages(), "position")[-1]["t"] < 10.5
 
 
 def test_a_leak_gets_a_fix_a_second_after_half_a_minute():
