@@ -22,7 +22,7 @@ from benchmarks.processes import config_file, cpu_seconds
 from tests.rooms import SPOTS, TRIANGLE, Scene
 from tests.virtual_mic import NAME, VirtualMic
 
-ROOT, LAST_RELEASE = Path(__file__).parents[1], "df056fc"
+ROOT, LAST_RELEASE = Path(__file__).parents[1], "6006fc3"
 WARMING, MEASURED = 4, 12
 """Seconds of each live run."""
 BOARD = [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]
@@ -92,9 +92,11 @@ def main(commit=LAST_RELEASE):
             if len(mics) <= 4:
                 tables["capture"]["latency"] = 0.25
                 patient = (ROOT, "-c", config_file(scratch, tables, "patient.toml"))
-                ours, theirs, unhurried = live([*runs, patient], scene.audio, rate)
+                runs_too = [*runs, patient, (*runs[0], "--set", "speech.enabled=false")]
+                ours, theirs, unhurried, plain = live(runs_too, scene.audio, rate)
                 silence = np.random.default_rng(0).normal(0, 1e-3, scene.audio.shape)
                 costs["live"] = ours, theirs
+                costs["live, without speech"] = plain, theirs
                 costs["live, latency = 0.25"] = unhurried, theirs
                 costs["live, in silence"] = live(runs, silence, rate)
             costs["replay"] = replay(trees, scene, config, 3 if len(mics) > 4 else 20)

@@ -1,6 +1,7 @@
 """The commands that locate."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from math import inf
 from pathlib import Path
@@ -82,21 +83,8 @@ def live(
         from pipelines.sinks.outputs import require_harmless
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs(
-            "live",
-            stack,
-            stop,
-            out,
-            publish,
-            dashboard,
-            port,
-            key,
-            allow,
-            events,
-            beam,
-            clips,
-            turns,
-        )
+        outputs = Outputs("live", stack, stop, out, publish, dashboard, port, key, allow)
+        outputs = replace(outputs, events=events, turns=turns, beam=beam, clips=clips)
         request = BeamRequest.of(beam, beam_at)
         settings = load_config(config, overrides)
         require_harmless(record, [path_of(config), key, *(allow or [])])
@@ -162,21 +150,8 @@ def replay(
         from pipelines.sources.start_times import zone_of
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs(
-            "replay",
-            stack,
-            stop,
-            out,
-            publish,
-            dashboard,
-            port,
-            key,
-            allow,
-            events,
-            beam,
-            clips,
-            turns,
-        )
+        outputs = Outputs("replay", stack, stop, out, publish, dashboard, port, key, allow)
+        outputs = replace(outputs, events=events, turns=turns, beam=beam, clips=clips)
         request = BeamRequest.of(beam, beam_at)
         settings, realtime = load_config(config, overrides), realtime or dashboard or loop
         excerpt = Excerpt(start, inf if end is None else end, loop)

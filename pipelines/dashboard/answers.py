@@ -103,7 +103,7 @@ def moment(past: Past, since: float, until: float) -> Fields:
         status["node"]: status for status in past.statuses
     }
     nodes = [_node_at(past, name, latest[name], around, until) for name in sorted(latest)]
-    return {"malformed": 0, "messages": drawn, "nodes": nodes}
+    return {"is_past": True, "malformed": 0, "messages": drawn, "nodes": nodes}
 
 
 def _node_at(past: Past, name: str, last: Fields | None, around: list[Placed], t: float) -> Fields:

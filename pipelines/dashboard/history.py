@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from math import inf
 
 from pydantic import BaseModel, ValidationError
 
@@ -97,6 +98,8 @@ class Past:
         return [one for part in chapters for one in messages_in(part) if start < one.at <= end]
 
     def events_between(self, start: float, end: float) -> list[Stretch]:
+        if (start, end) == (-inf, inf):
+            return self.events
         return [event for event in self.events if event.end >= start and event.start <= end]
 
 

@@ -43,6 +43,7 @@ class Routes:
     def table(self) -> list[web.RouteDef]:
         return [
             web.get("/feed", self._news),
+            web.get("/about", self._about),
             web.get("/overview", self._overview),
             web.get("/past", self._moment),
             web.get("/heat", self._heat),
@@ -61,14 +62,12 @@ class Routes:
             raise web.HTTPNotFound(text="A log has no news.")
         return _as_json(self._run.since(request.query.get("cursor", "")))
 
-    async def _overview(self, request: web.Request) -> web.Response:
-        past, is_log = self._run.past(), isinstance(self._run, LoggedRun)
-        start = _number(request, "from", past.start)
-        end = max(_number(request, "to", past.end), start)
-        bins = int(min(_number(request, "bins", MOST_BINS), MOST_BINS))
+    async def _about(self, _: web.Request) -> web.Response:
+        """Give what costs little, so that a page can ask often and learn what else has changed."""
+        past = self._run.past()
         about = {
             "server": self._token,
-            "is_log": is_log,
+            "is_log": isinstance(self._run, LoggedRun),
             "has_ended": isinstance(self._run, Feed) and self._run.has_ended,
             "has_recording": self._tape is not None,
             "start": past.start,
@@ -76,7 +75,14 @@ class Routes:
             "is_cut": past.is_cut,
             "events": past.events[-1].number if past.events else 0,
         }
-        return _as_json(about | answers.overview(past, start, end, bins))
+        return _as_json(about)
+
+    async def _overview(self, request: web.Request) -> web.Response:
+        past = self._run.past()
+        start = _number(request, "from", past.start)
+        end = max(_number(request, "to", past.end), start)
+        bins = int(min(_number(request, "bins", MOST_BINS), MOST_BINS))
+        return _as_json(answers.overview(past, start, end, bins))
 
     async def _moment(self, request: web.Request) -> web.Response:
         since, until = _number(request, "since", -inf), _number(request, "until", 0)

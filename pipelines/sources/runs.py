@@ -16,7 +16,7 @@ from rtloc.messages.types import VERSION, Alternative, Bearing, Fields, Message,
 
 log = logging.getLogger(__name__)
 
-NEEDED = {"t", "x", "y", "covxx", "covxy", "covyy", "bearing", "bearingstd", "chi2"}
+NEEDED = {"t", "x", "y", "covxx", "covxy", "covyy", "bearing", "bearingstd", "ambiguous"}
 TRUE = ("true", "1", "wahr", "vrai", "verdadero")
 """A spreadsheet writes it in its own language."""
 
@@ -38,6 +38,9 @@ def _read_table(path: Path, origin: list[float]) -> Iterator[Message]:
 
 
 def _fix_of(row: Row, origin: list[float]) -> Position | Bearing:
+    # A spreadsheet's row of totals has numbers, but says neither yes nor no.
+    if not (row.fault or row.cells.get("ambiguous", "").strip()):
+        raise ValueError("it is no fix, since ambiguous is empty; delete the row")
     shared: Fields = {
         "v": VERSION,
         "node": row.cells.get("recording") or row.cells.get("node", ""),

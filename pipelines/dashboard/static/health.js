@@ -15,13 +15,13 @@ const SERVER_TROUBLE = {
 /** Whether what it said last still holds. Without the server, nobody knows. */
 export const isCurrent = ({ heard, status }, now) => !server.trouble && status?.state !== "stopped" && now - heard <= GONE_AFTER;
 
-export function stateOf({ heard, status, sound }, now) {
+export function stateOf({ heard, status, sound, isPast }, now) {
   if (status?.state === "stopped") return ["stopped", "idle"];
   if (server.trouble) return ["unknown", "idle"];
   if (now - heard > GONE_AFTER) return [`gone for ${Math.round(now - heard)} s`, "bad"];
   if (status?.nodes && status.state === "degraded") return ["node fault", "bad"];
   if (status && status.state !== "running") return [Object.hasOwn(TROUBLE, status.state) ? TROUBLE[status.state] : status.state, "bad"];
-  return now - sound > QUIET_AFTER ? ["silent", "idle"] : ["live", "good"];
+  return now - sound > QUIET_AFTER ? ["silent", "idle"] : [isPast ? "sound" : "live", "good"];
 }
 
 function channelFaultOf({ channels }) {
@@ -31,10 +31,10 @@ function channelFaultOf({ channels }) {
   return `${named}${channels.length - faulty.length < FEWEST_CHANNELS ? ", so nothing can be placed" : "; the others go on"}`;
 }
 
-export function noticeOf({ store, now, isLive }, overview) {
-  if (overview?.has_ended && server.trouble) return "The recording has ended, and so has its server.";
+export function noticeOf({ store, now, isLive }, about) {
+  if (about?.has_ended && server.trouble) return "The recording has ended, and so has its server.";
   if (server.trouble) return SERVER_TROUBLE[server.trouble];
-  if (overview?.has_ended && isLive) return "The recording has ended. Drag the timeline to look back.";
+  if (about?.has_ended && isLive) return "The recording has ended. Drag the timeline to look back.";
   if (!store.nodes.size) return isLive ? "Waiting for a node…" : "";
   const notices = [];
   for (const node of store.nodes.values()) {

@@ -18,8 +18,11 @@ import { clockText, setText, timeOfDay } from "./words.js";
 const PANELS_MS = 100;
 /** Browsers limit how often the address may change. */
 const ADDRESS_MS = 400;
-const OVERVIEW_MS = { log: 2000, nodes: 300 };
+const ABOUT_MS = 300;
+const BIN_PIXELS = 2;
+/** A live heat map is counted anew this often, or once the history has grown by this share. */
 const HEAT_SECONDS = 2;
+const HEAT_GROWTH = 0.005;
 
 const find = (id) => document.getElementById(id);
 const isPressed = (id) => find(id).getAttribute("aria-pressed") === "true";
@@ -32,6 +35,7 @@ export const scrubber = new Scrubber(find("timeline"), player);
 /** Those of the latest frame. */
 export let labels = null;
 const [events, why, hearing] = [new EventList(find("events"), player), new Why(find("why")), new Hearing()];
+const abouts = new Standing(() => ask("about"));
 const overviews = new Standing(({ query }) => ask("overview", query));
 const heats = new Standing(({ query }) => order("heat", query).then((response) => response.json(), () => null));
 let [server, jumpsSeen] = [null, 0];
@@ -50,65 +54,73 @@ function wireButtons() {
 }
 
 /** Take up the history's ends. A server that is new to the page sets where it starts. */
-function adopt(overview) {
-  player.hasPresent = !overview.is_log && !overview.has_ended;
-  player.start = overview.start;
+function adopt(about) {
+  player.hasPresent = !about.is_log && !about.has_ended;
+  player.start = about.start;
   // The news may have told of a later end already.
-  player.end = overview.server === server ? Math.max(player.end, overview.end) : overview.end;
-  if (overview.server === server) return;
+  player.end = about.server === server ? Math.max(player.end, about.end) : about.end;
+  if (about.server === server) return;
   const { at, span, zoom, heat } = server ? { at: null, span: null, zoom: null, heat: isPressed("heat") } : recall();
-  server = overview.server;
+  server = about.server;
   Object.assign(scrubber, { span, zoom });
   find("heat").setAttribute("aria-pressed", heat);
-  if (at === null && !overview.is_log) player.goLive();
-  else player.seek(at ?? overview.start);
+  if (at === null && !about.is_log) player.goLive();
+  else player.seek(at ?? about.start);
 }
 
-function heatOf(overview) {
+/** How far the history has grown, in steps. A long one is costly to sum up, and changes little. */
+const grownTo = (about, seconds) => (player.hasPresent ? Math.floor(about.end / Math.ceil(seconds)) : about.end);
+
+function wantOverview(about) {
+  const [[from, to], bins] = [scrubber.view, Math.round(find("timeline").clientWidth / BIN_PIXELS)];
+  const query = scrubber.zoom ? { from, to, bins } : { bins };
+  overviews.want({ query, server, upTo: grownTo(about, (to - from) / bins) });
+}
+
+function heatOf(about) {
   const { span } = scrubber;
   if (!span && !isPressed("heat")) return null;
   const query = span ? { from: span[0], to: span[1] } : {};
-  const upTo = player.hasPresent ? Math.floor(overview.end / HEAT_SECONDS) : overview.end;
-  heats.want({ query, server, upTo: Math.min(upTo, span?.[1] ?? Infinity) });
+  const step = Math.max(HEAT_SECONDS, HEAT_GROWTH * (about.end - about.start));
+  heats.want({ query, server, upTo: span ? null : grownTo(about, step) });
   return heats.answer ?? undefined;
 }
 
-function updateControls(overview) {
+function updateControls(about) {
   const isMoving = player.isLive || player.isPlaying;
   setText(find("pause"), isMoving ? "Pause" : "Play");
   find("live").hidden = !player.hasPresent;
   find("live").setAttribute("aria-pressed", player.isLive);
-  find("sound").hidden = !overview.has_recording;
+  find("sound").hidden = !about.has_recording;
   setText(find("select"), scrubber.span ? "Clear span" : "Select");
   find("select").setAttribute("aria-pressed", scrubber.selects);
 
   const [first] = store.nodes.values();
   const time = first?.status && timeOfDay(first.status.timestamp);
   setText(find("moment"), `${clockText(player.at)} of ${clockText(player.end, 0)}${time ? ` · ${time}` : ""}`);
-  const reach = `History goes back ${clockText(player.end - player.start, 0)}${overview.is_cut ? "; what is older is dropped" : ""}`;
-  setText(find("reach"), overview.is_log ? "" : reach);
+  const reach = `History goes back ${clockText(player.end - player.start, 0)}${about.is_cut ? "; what is older is dropped" : ""}`;
+  setText(find("reach"), about.is_log ? "" : reach);
   const values = { min: player.start, max: player.end, now: player.at, text: clockText(player.at) };
   for (const [name, value] of Object.entries(values)) find("timeline").setAttribute(`aria-value${name}`, value);
 }
 
 function updatePanels() {
-  const overview = overviews.answer;
-  const beat = Math.floor(performance.now() / OVERVIEW_MS[overview?.is_log ? "log" : "nodes"]);
-  const query = scrubber.zoom ? { from: scrubber.zoom[0], to: scrubber.zoom[1] } : {};
-  overviews.want({ beat, query: { ...query, bins: Math.round(find("timeline").clientWidth / 2) } });
-  const heat = overview && heatOf(overview);
-  setText(find("notice"), noticeOf(player, overview) || hearing.trouble || (overview && heat !== null && wordOnHeat(heat)) || "");
-  if (!overview) return;
+  const about = abouts.answer;
+  abouts.want(Math.floor(performance.now() / ABOUT_MS));
+  const heat = about && heatOf(about);
+  setText(find("notice"), noticeOf(player, about) || hearing.trouble || (about && heat !== null && wordOnHeat(heat)) || "");
+  if (!about) return;
 
-  adopt(overview);
+  adopt(about);
+  wantOverview(about);
   if (player.isLive || player.isPlaying || player.jumps !== jumpsSeen) scrubber.keepInView();
   // A moment is explained once it has stood for a round, and not at every step of a drag.
   const stands = !player.isLive && !player.isPlaying && player.jumps === jumpsSeen;
   jumpsSeen = player.jumps;
-  why.update(overview.has_recording && stands ? player.at : null);
-  events.update(overview, scrubber.span, store.nodes.size > 1);
-  hearing.follow(player, overview.has_recording && isPressed("sound"));
-  updateControls(overview);
+  why.update(about.has_recording && stands ? player.at : null);
+  events.update(about, scrubber.span, store.nodes.size > 1);
+  hearing.follow(player, about.has_recording && isPressed("sound"));
+  updateControls(about);
   drawCards(find("nodes"), store, player.now);
   setText(find("malformed"), store.malformed ? `Malformed messages skipped: ${store.malformed}` : "");
 }

@@ -28,7 +28,7 @@ export class Store {
       const [region, ignored] = [cornersOf(status?.region), (status?.ignore ?? []).map(cornersOf)];
       const zones = Object.entries(status?.zones ?? {}).map(([zone, shape]) => ({ name: zone, corners: cornersOf(shape) }));
       const views = Object.entries(status?.views ?? {}).map(([view, stand]) => ({ ...stand, name: view })).filter(({ at }) => isPoint(at));
-      nodes.set(name, Object.assign(node, { heard: now - age, lost, status, talk, mics, region, ignored, zones, views }));
+      nodes.set(name, Object.assign(node, { isPast: Boolean(news.is_past), heard: now - age, lost, status, talk, mics, region, ignored, zones, views }));
     }
     this.nodes = nodes;
     for (const message of news.messages) {

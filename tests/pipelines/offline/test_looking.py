@@ -106,6 +106,18 @@ def test_score_measures_a_log_and_a_table_alike(run, rtloc, office, log):
     assert "Wrong     0.0%" in rtloc("score", log, "--truth", "truth.csv", "--end", 2.2).out
 
 
+def test_a_spreadsheets_row_of_totals_is_no_fix(run, rtloc, office):
+    run("replay", "--out", "o.csv")
+    write_truth(office)
+    score = ("score", "o.csv", "--truth", "truth.csv", "--json")
+    before = rtloc(*score).out
+    with Path("o.csv").open("a") as table:
+        table.write("Total,9,9,9,9,1,0,1,9,9,0\n")
+    after = rtloc(*score)
+    assert after.out == before
+    assert "no fix" in after.err
+
+
 def test_score_refuses_to_guess_among_runs_or_nodes(run, rtloc, office):
     write_truth(office)
     log = run("replay").out
