@@ -73,6 +73,8 @@ def meeting_blocks(config: Config, rate: int, epoch: float) -> Iterator[Block]:
 
 def _sounds(room: SimulatedRoom) -> Iterator[tuple[Floats, complex]]:
     people, talker = list(PEOPLE.values()), None
+    # A sound that is there from the first sample, and never pauses, is taken for the room's own.
+    yield np.zeros(1), DOOR
     for turn in count(1):
         others = [person for person in people if person is not talker]
         odds = np.array([person.talkativeness for person in others])
