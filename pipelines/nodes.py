@@ -135,6 +135,8 @@ def run_replay(
         stages.append(BeamStage(config, node, replay.beam.at, write))
     if folder := clip_folder(outputs):
         stages.append(ClipStage(config, recording.rate, folder, marks=marks))
+    if not replay.is_realtime and any(one.scheme == "osc" for one in outputs.feeds.addresses):
+        log.warning("OSC waits for nobody, so a replay at full speed may flood it; add --realtime")
     sinks += outputs.replay_publisher(replay.subscribers) + outputs.logs()
     if replay.is_realtime:
         blocks = paced(excerpt.blocks(recording, REALTIME_BLOCK), stop)

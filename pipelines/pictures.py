@@ -13,6 +13,7 @@ from pipelines.sinks.outputs import save
 from rtloc.arrays import Floats, Points, as_xy, principal_axes
 from rtloc.config.schema import Config
 from rtloc.errors import InputError, RtlocError
+from rtloc.geometry.region import corners_of
 from rtloc.messages.types import Matrix
 from rtloc.scoring import CHI2_95
 from rtloc.sources.views import View, views_of
@@ -125,7 +126,5 @@ def draw_zones_and_views(
 
 def _outline(shape: Matrix) -> tuple[list[float], list[float]]:
     """Give the x and the y of a box's or a polygon's corners."""
-    if len(shape) == 2:
-        (x0, y0), (x1, y1) = shape
-        return [x0, x1, x1, x0], [y0, y0, y1, y1]
-    return [corner[0] for corner in shape], [corner[1] for corner in shape]
+    corners = corners_of(shape)
+    return [corner[0] for corner in corners], [corner[1] for corner in corners]

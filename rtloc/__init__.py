@@ -7,7 +7,7 @@ from rtloc.errors import RtlocError
 
 if TYPE_CHECKING:
     from rtloc.beam.beam import beamform
-    from rtloc.messages.client import subscribe
+    from rtloc.messages.client import subscribe, subscribe_async
     from rtloc.messages.frames import to_frame
     from rtloc.messages.logs import read
     from rtloc.messages.types import (
@@ -47,6 +47,7 @@ __all__ = [
     "locate_audio",
     "read",
     "subscribe",
+    "subscribe_async",
     "to_frame",
 ]
 
@@ -55,6 +56,7 @@ _HOMES = {
     "locate_audio": "node",
     "beamform": "beam.beam",
     "subscribe": "messages.client",
+    "subscribe_async": "messages.client",
     "read": "messages.logs",
     "to_frame": "messages.frames",
     "locate": "solvers.locate",

@@ -83,6 +83,7 @@ IS_RESULT = {
     ".geojson": lambda path: json.loads(path.read_text())["features"][0]["geometry"],
     ".toml": lambda path: load_config(str(path)).mics,
     ".png": lambda path: path.read_bytes().startswith(b"\x89PNG"),
+    ".mcap": lambda path: b"PoseWithCovarianceStamped" in path.read_bytes(),
     ".pdf": lambda path: path.read_bytes().startswith(b"%PDF"),
     ".wav": lambda path: soundfile.read(path)[0].any(),
 }

@@ -22,6 +22,9 @@ def fuse(
     out: options.Out = None,
     events: options.Events = None,
     turns: options.Turns = None,
+    forward: options.Forward = None,
+    home_assistant: options.HomeAssistant = False,
+    allow_origin: options.AllowOrigin = None,
     duration: options.Duration = None,
     dashboard: options.Dashboard = False,
     port: options.Port = None,
@@ -39,7 +42,7 @@ def fuse(
     """
     with stoppable() as stop, ExitStack() as stack:
         from pipelines.fusing import TOPICS, fuse_live, fuse_logs, send_all
-        from pipelines.sinks.assembly import Outputs
+        from pipelines.sinks.assembly import Feeds, Outputs
         from pipelines.sinks.logs import Sink
         from rtloc.config.schema import fit_for_topic
         from rtloc.messages.client import Subscriber
@@ -68,6 +71,7 @@ def fuse(
             allow,
             events,
             turns=turns,
+            feeds=Feeds.of(forward, home_assistant, allow_origin),
         )
         outputs.require_harmless([*logs, key, *(server_key or [])])
         sinks: list[Sink] = []

@@ -17,7 +17,7 @@ Config = Annotated[
     str, Option("--config", "-c", metavar="C", help="A TOML file, or the name of a preset.")
 ]
 Out = Annotated[
-    Path | None, Option(help="Write JSON lines here, or a table if the name ends in .csv.")
+    Path | None, Option(help="Write JSON lines here; a table for .csv, and ROS 2 for .mcap.")
 ]
 Duration = Annotated[
     float | None, Option(min=0, metavar="S", callback=_finite, help="Stop after S seconds.")
@@ -67,4 +67,15 @@ Json = Annotated[bool, Option("--json", help="Print JSON in place of words.")]
 Log = Annotated[Path, Argument(metavar="LOG", help="What --out wrote: JSON lines, or a table.")]
 MaybeConfig = Annotated[
     str | None, Option("--config", "-c", metavar="C", help="The configuration of that run.")
+]
+Forward = Annotated[
+    list[str] | None,
+    Option(metavar="URL", help="Also send to mqtt://, mqtts:// or osc://HOST. May be repeated."),
+]
+HomeAssistant = Annotated[
+    bool, Option("--home-assistant", help="Let Home Assistant discover the zones, over MQTT.")
+]
+AllowOrigin = Annotated[
+    list[str] | None,
+    Option(metavar="ORIGIN", help="Let a page from here read the dashboard's /stream."),
 ]

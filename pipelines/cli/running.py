@@ -29,6 +29,9 @@ def demo(
         bool, Option("--meeting", help="People around a table, with zones and a camera.")
     ] = False,
     turns: options.Turns = None,
+    forward: options.Forward = None,
+    home_assistant: options.HomeAssistant = False,
+    allow_origin: options.AllowOrigin = None,
     overrides: options.Set = None,
 ) -> None:
     """Run the whole node on a simulated walking talker.
@@ -37,10 +40,11 @@ def demo(
     """
     with stoppable() as stop, ExitStack() as stack:
         from pipelines.nodes import run_demo
-        from pipelines.sinks.assembly import Outputs
+        from pipelines.sinks.assembly import Feeds, Outputs
         from rtloc.config.files import load_config, path_of
 
         outputs = Outputs("demo", stack, stop, out, publish, dashboard, port, turns=turns)
+        outputs = replace(outputs, feeds=Feeds.of(forward, home_assistant, allow_origin))
         if boards + meeting + (config != "demo") > 1:
             raise InputError("--boards, --meeting and --config each bring a room; give one of them")
         if overrides and (boards or meeting):
@@ -64,6 +68,9 @@ def live(
     allow: options.Allow = None,
     events: options.Events = None,
     turns: options.Turns = None,
+    forward: options.Forward = None,
+    home_assistant: options.HomeAssistant = False,
+    allow_origin: options.AllowOrigin = None,
     beam: options.Beam = None,
     beam_at: options.BeamAt = None,
     clips: options.Clips = None,
@@ -78,13 +85,14 @@ def live(
     """Locate from a sound card or a pipe, and publish."""
     with stoppable() as stop, logs_in_background(), ExitStack() as stack:
         from pipelines.nodes import open_input, run_live
-        from pipelines.sinks.assembly import Outputs
+        from pipelines.sinks.assembly import Feeds, Outputs
         from pipelines.sinks.beam import BeamRequest
         from pipelines.sinks.outputs import require_harmless
         from rtloc.config.files import load_config, path_of
 
         outputs = Outputs("live", stack, stop, out, publish, dashboard, port, key, allow)
         outputs = replace(outputs, events=events, turns=turns, beam=beam, clips=clips)
+        outputs = replace(outputs, feeds=Feeds.of(forward, home_assistant, allow_origin))
         request = BeamRequest.of(beam, beam_at)
         settings = load_config(config, overrides)
         require_harmless(record, [path_of(config), key, *(allow or [])])
@@ -111,6 +119,9 @@ def replay(
     allow: options.Allow = None,
     events: options.Events = None,
     turns: options.Turns = None,
+    forward: options.Forward = None,
+    home_assistant: options.HomeAssistant = False,
+    allow_origin: options.AllowOrigin = None,
     jobs: Annotated[int | None, Option(min=1, help="For a folder: how many cores to use.")] = None,
     scheduler: Annotated[
         str | None,
@@ -140,7 +151,7 @@ def replay(
     with stoppable(status_if_stuck=1) as stop, ExitStack() as stack:
         from pipelines.nodes import Replay, clip_folder, run_folder, run_replay
         from pipelines.offline.folder import FolderReplay
-        from pipelines.sinks.assembly import Outputs
+        from pipelines.sinks.assembly import Feeds, Outputs
         from pipelines.sinks.beam import BeamRequest
         from pipelines.sinks.logs import is_table
         from pipelines.sources.excerpt import Excerpt
@@ -152,15 +163,17 @@ def replay(
 
         outputs = Outputs("replay", stack, stop, out, publish, dashboard, port, key, allow)
         outputs = replace(outputs, events=events, turns=turns, beam=beam, clips=clips)
+        outputs = replace(outputs, feeds=Feeds.of(forward, home_assistant, allow_origin))
         request = BeamRequest.of(beam, beam_at)
         settings, realtime = load_config(config, overrides), realtime or dashboard or loop
         excerpt = Excerpt(start, inf if end is None else end, loop)
         zone = zone_of(timezone)
         if files[0].is_dir():
-            if files[1:] or publish or wait_for or key or allow or realtime or beam or start or end:
+            is_sent = publish or wait_for or key or allow or forward
+            if files[1:] or is_sent or realtime or beam or start or end:
                 raise InputError(
                     "a folder only gives logs, tables and clips; give it alone and whole, without "
-                    "a beam, and do not publish"
+                    "a beam, and do not publish or forward"
                 )
             if jobs and scheduler:
                 raise InputError(
@@ -210,9 +223,12 @@ def solve(
 ) -> None:
     """Run the estimator alone, on delays or arrival times that you already have."""
     from pipelines.offline.solve import solve_table
+    from pipelines.sinks.logs import is_bag
     from pipelines.sinks.outputs import require_harmless
     from rtloc.config.files import load_config, path_of
 
     settings = load_config(config, overrides)
+    if out and is_bag(out):
+        raise InputError(f"a table of delays has no times for MCAP; name it {out.stem}.csv")
     require_harmless(out, [file, path_of(config)])
     solve_table(file, settings, sigma, out, with_tau_cov=tau_cov)

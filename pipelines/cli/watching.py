@@ -26,24 +26,27 @@ def listen(
     server_key: options.ServerKey = None,
     events: options.Events = None,
     turns: options.Turns = None,
+    forward: options.Forward = None,
+    home_assistant: options.HomeAssistant = False,
 ) -> None:
-    """Print what nodes publish."""
+    """Print what nodes publish, or forward it."""
     with stoppable() as stop, ExitStack() as stack:
-        from pipelines.sinks.assembly import Outputs
-        from rtloc.messages.client import Subscriber
+        from pipelines.sinks.assembly import Feeds, Outputs
+        from pipelines.sources.subscription import Subscription
 
-        outputs = Outputs("listen", stack, stop, out, key=key, events=events, turns=turns)
+        feeds = Feeds.of(forward, home_assistant)
+        outputs = Outputs(
+            "listen", stack, stop, out, key=key, events=events, turns=turns, feeds=feeds
+        )
         outputs.require_harmless(server_key or [])
-        subscriber = Subscriber(endpoints or [], topic or [], key, server_key or [])
-        stack.enter_context(closing(subscriber))
+        nodes = Subscription(endpoints or [], topic or [], key, server_key or [])
+        stack.enter_context(closing(nodes))
         sinks = outputs.logs(append=True, everything=True)
         while count != 0 and not stop.is_set():
-            messages = subscriber.receive(0.1)[:count]
+            messages = nodes.receive()[:count]
             for sink in sinks:
                 sink.send(messages)
             count = None if count is None else count - len(messages)
-        if subscriber.malformed:
-            log.warning("skipped %d malformed messages", subscriber.malformed)
 
 
 def dashboard(
@@ -59,6 +62,7 @@ def dashboard(
         list[Path] | None,
         Option(metavar="RECORDING", help="The log's recording. Repeat it for a take's files."),
     ] = None,
+    allow_origin: options.AllowOrigin = None,
     config: options.MaybeConfig = None,
     overrides: options.Set = None,
 ) -> None:
@@ -91,7 +95,7 @@ def dashboard(
             run = Feed()
             subscriber = Subscriber(sources or [], [], key, server_key or [])
             stack.enter_context(closing(Listener(subscriber, run)))
-        stack.enter_context(closing(Dashboard(run, host, port, tape)))
+        stack.enter_context(closing(Dashboard(run, host, port, tape, allow_origin or [])))
         while not stop.wait(0.2):
             pass
 

@@ -5,9 +5,12 @@ import threading
 import time
 import zlib
 from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from math import inf
+from typing import TypeAlias
 
 from pipelines.dashboard.chapters import CHAPTER_BYTES
 from pipelines.dashboard.clock import MOST_NODES
@@ -22,6 +25,10 @@ DRAWN = ("position", "bearing", "rejected", "track", "bearing_track", "event")
 MOST_CHAPTERS = 1500
 """The history holds this many, which is two hours of unbroken talk in about 40 MB."""
 QUICKEST_COMPRESSION = 1
+WATCHED_WITHIN = 2.0
+"""A tab is open if it has asked for anything within this many seconds."""
+
+Tap: TypeAlias = Callable[[list[Fields]], None]
 
 
 @dataclass
@@ -42,7 +49,7 @@ class Feed:
         self.malformed = 0
         self.has_ended = False
         """Whether its recording has."""
-        self.last_asked = -inf
+        self._last_asked = -inf
         self._recent: deque[tuple[float, Fields]] = deque(maxlen=KEPT)
         self._nodes: dict[str, _Node] = {}
         self._count = 0
@@ -50,10 +57,28 @@ class Feed:
         self._history = History()
         self._lines = bytearray()
         """Those since the history's last chapter."""
+        self._taps: list[Tap] = []
         self._lock = threading.Lock()
+
+    @property
+    def is_watched(self) -> bool:
+        return bool(self._taps) or time.monotonic() - self._last_asked < WATCHED_WITHIN
+
+    @contextmanager
+    def tapped(self, tap: Tap) -> Iterator[None]:
+        """Show it every message meanwhile. It must not wait."""
+        with self._lock:
+            self._taps.append(tap)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._taps.remove(tap)
 
     def send(self, messages: list[Fields]) -> None:
         with self._lock:
+            for tap in self._taps:
+                tap(messages)
             for message in messages:
                 if message["type"] in (*DRAWN, *OF_TALK, "status"):
                     # The page has no use for this matrix, which can be most of a message.
@@ -93,7 +118,7 @@ class Feed:
             self._count += 1
 
     def past(self) -> Past:
-        self.last_asked = time.monotonic()
+        self._last_asked = time.monotonic()
         with self._lock:
             past = self._history.past.copy()
             past.chapters.append(self._history.chapter_so_far(partial(bytes, bytes(self._lines))))
@@ -102,7 +127,7 @@ class Feed:
     def since(self, cursor: str) -> Fields:
         """All that a tab needs, given the cursor of its last answer."""
         run, _, seen = cursor.partition("-")
-        now = self.last_asked = time.monotonic()
+        now = self._last_asked = time.monotonic()
         with self._lock:
             known = run == self._run and seen.isascii() and seen.isdigit() and len(seen) < 20
             new = self._count - int(seen) if known else KEPT

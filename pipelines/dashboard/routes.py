@@ -10,7 +10,7 @@ from pathlib import Path
 from aiohttp import web
 from pydantic_core import to_json
 
-from pipelines.dashboard import answers
+from pipelines.dashboard import answers, stream
 from pipelines.dashboard.chapters import LARGEST
 from pipelines.dashboard.feed import Feed
 from pipelines.dashboard.history import Stretch
@@ -43,6 +43,7 @@ class Routes:
     def table(self) -> list[web.RouteDef]:
         return [
             web.get("/feed", self._news),
+            web.get(stream.PATH, self._stream),
             web.get("/about", self._about),
             web.get("/overview", self._overview),
             web.get("/past", self._moment),
@@ -58,9 +59,15 @@ class Routes:
         self._workers.shutdown(wait=False, cancel_futures=True)
 
     async def _news(self, request: web.Request) -> web.Response:
+        return _as_json(self._required_feed().since(request.query.get("cursor", "")))
+
+    async def _stream(self, request: web.Request) -> web.StreamResponse:
+        return await stream.stream(self._required_feed(), request)
+
+    def _required_feed(self) -> Feed:
         if not isinstance(self._run, Feed):
-            raise web.HTTPNotFound(text="A log has no news.")
-        return _as_json(self._run.since(request.query.get("cursor", "")))
+            raise web.HTTPNotFound(text="A log has no news; use `rtloc replay --loop --dashboard`.")
+        return self._run
 
     async def _about(self, _: web.Request) -> web.Response:
         """Give what costs little, so that a page can ask often and learn what else has changed."""

@@ -6,10 +6,12 @@ import ipaddress
 import logging
 import socket
 import threading
+from collections.abc import Sequence
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from pipelines.dashboard import stream
 from pipelines.dashboard.feed import Feed
 from pipelines.dashboard.logged import LoggedRun
 from pipelines.dashboard.routes import Routes
@@ -32,9 +34,15 @@ class Dashboard:
     """The web server."""
 
     def __init__(
-        self, run: Feed | LoggedRun, host: str, port: int | None, tape: Tape | None = None
+        self,
+        run: Feed | LoggedRun,
+        host: str,
+        port: int | None,
+        tape: Tape | None = None,
+        origins: Sequence[str] = (),
     ) -> None:
-        """With no `port`, it prefers the default and takes any other."""
+        """With no `port`, it prefers the default and takes any other. `origins` may stream."""
+        self._origins = set(map(stream.origin_of, origins))
         listener = _listen(host, port)
         address, port = listener.getsockname()[:2]
         self._names = {"localhost", "127.0.0.1", "::1", host.lower()}
@@ -47,16 +55,19 @@ class Dashboard:
 
         self._loop = asyncio.new_event_loop()
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
-        self._loop.run_until_complete(self._runner.setup())
-        self._loop.run_until_complete(web.SockSite(self._runner, listener).start())
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
+        asyncio.run_coroutine_threadsafe(self._start(listener), self._loop).result()
         elsewhere = ""
         if ipaddress.ip_address(address).is_unspecified:
             host = "::1" if ":" in address else "127.0.0.1"
             elsewhere = f", and from other computers at http://{socket.gethostname()}:{port}/"
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
         log.info("dashboard at %s%s", self.url, elsewhere)
+
+    async def _start(self, listener: socket.socket) -> None:
+        await self._runner.setup()
+        await web.SockSite(self._runner, listener).start()
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -65,10 +76,11 @@ class Dashboard:
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
         reached = request.get_extra_info("sockname", ("",))[0]
         origin = request.headers.get("Origin", f"http://{host}").lower()
-        if (name.rstrip(".") not in self._names and name != reached) or origin != f"http://{host}":
-            raise web.HTTPForbidden(
-                text="Foreign Host or Origin. Open the address that rtloc printed."
-            )
+        if name.rstrip(".") not in self._names and name != reached:
+            raise web.HTTPForbidden(text="Foreign Host. Open the address that rtloc printed.")
+        is_admitted = request.path == stream.PATH and origin in self._origins
+        if origin != f"http://{host}" and not is_admitted:
+            raise web.HTTPForbidden(text="Foreign Origin. --allow-origin admits one to /stream.")
         response = await handler(request)
         response.headers.update(HEADERS)
         return response

@@ -2,8 +2,7 @@
 
 import logging
 import sys
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from threading import Event
 
@@ -13,16 +12,14 @@ from pipelines.dashboard.tape import Tape
 
 log = logging.getLogger(__name__)
 
-WATCHED_WITHIN = 2.0
-"""A tab is open if it has asked for news within this many seconds."""
 LAST_LOOK = 1.0
-"""It then gets this many seconds to fetch the end."""
+"""An open tab gets this many seconds to fetch the end."""
 
 
 @contextmanager
-def served(port: int | None, tape: Tape | None = None) -> Iterator[Feed]:
+def served(port: int | None, origins: Sequence[str], tape: Tape | None = None) -> Iterator[Feed]:
     feed = Feed()
-    with closing(Dashboard(feed, "127.0.0.1", port, tape)):
+    with closing(Dashboard(feed, "127.0.0.1", port, tape, origins)):
         yield feed
 
 
@@ -37,8 +34,7 @@ def ending(feed: Feed, stop: Event, stay: float | None) -> Iterator[None]:
         log.info("the recording has ended; the dashboard stays until Ctrl-C")
     else:
         log.info("the recording has ended")
-        is_watched = time.monotonic() - feed.last_asked < WATCHED_WITHIN
-        stay = max(stay, LAST_LOOK if is_watched else 0)
+        stay = max(stay, LAST_LOOK if feed.is_watched else 0)
     stop.wait(stay)
 
 

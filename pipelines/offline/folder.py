@@ -42,7 +42,7 @@ class FolderReplay:
         *,
         needs_turns: bool = False,
     ) -> None:
-        if out.is_file() or out.suffix.lower() == ".jsonl":
+        if out.is_file() or out.suffix.lower() in (".jsonl", ".mcap"):
             raise InputError(
                 f"a folder gives many logs, and {out} is one file; make --out a folder, or a .csv"
             )

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import logging
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING
 
+from pipelines.forwards.addresses import Address
+from pipelines.forwards.opening import LIVE_BACKLOG, open_bag, open_forward, require_bag_support
 from pipelines.sinks.events import EVENTS, TURNS, EventFile, Listing
-from pipelines.sinks.logs import Dispensable, LogFile, Pipe, Sink
+from pipelines.sinks.logs import Dispensable, LogFile, Pipe, Sink, is_bag
 from pipelines.sinks.outputs import require_harmless, require_true_names, require_writable
-from pipelines.sinks.ownership import replacing
+from pipelines.sinks.ownership import has_content, move_aside, replacing
 from pipelines.sinks.publisher import Publisher
 from pipelines.sinks.terminal import Terminal
 from pipelines.sinks.writer_thread import WriterThread, write_to
@@ -27,6 +29,24 @@ if TYPE_CHECKING:
     from pipelines.dashboard.tape import Tape
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Feeds:
+    """The ways out to other programs that were asked for."""
+
+    addresses: Sequence[Address] = ()
+    is_discoverable: bool = False
+    origins: Sequence[str] = ()
+
+    @classmethod
+    def of(
+        cls, urls: list[str] | None, home_assistant: bool, origins: list[str] | None = None
+    ) -> Feeds:
+        addresses = [Address.of(url) for url in urls or []]
+        if home_assistant and all(address.scheme == "osc" for address in addresses):
+            raise InputError("--home-assistant needs its broker; add --forward mqtt://HOST")
+        return cls(addresses, home_assistant, origins or [])
 
 
 @dataclass(frozen=True)
@@ -46,6 +66,7 @@ class Outputs:
     beam: Path | None = None
     clips: Path | None = None
     turns: Path | None = None
+    feeds: Feeds = field(default_factory=Feeds)
 
     @property
     def listings(self) -> dict[Listing, Path]:
@@ -55,6 +76,10 @@ class Outputs:
     def require_harmless(self, inputs: Iterable[Path | None]) -> None:
         inputs = [*inputs, self.key, *(self.allow or [])]
         require_true_names(self.out, *self.listings.values())
+        if self.feeds.origins and not self.dashboard:
+            raise InputError("--allow-origin is for the dashboard's stream; add --dashboard")
+        if is_bag(self.out):
+            require_bag_support()
         require_harmless(self.out, inputs)
         inputs.append(self.out)
         for path in self.listings.values():
@@ -73,8 +98,9 @@ class Outputs:
         return str(self.beam) == "-"
 
     @property
-    def _has_files(self) -> bool:
-        return bool(self.listings or self.clips or (self.beam and not self._has_beam_piped))
+    def _has_other_readers(self) -> bool:
+        has_files = self.listings or self.clips or (self.beam and not self._has_beam_piped)
+        return bool(has_files or self.feeds.addresses)
 
     def publisher(self) -> Publisher:
         publisher = Publisher(self.publish or DEFAULT_ENDPOINT, self.stop, self.key, self.allow)
@@ -103,7 +129,7 @@ class Outputs:
     @property
     def has_others(self) -> bool:
         """Whether more than standard output was asked for."""
-        return bool(self._has_files or self.publish or self.dashboard)
+        return bool(self._has_other_readers or self.publish or self.dashboard)
 
     def viewers(self, nodes: Subscriber | None = None) -> list[Sink]:
         """The dashboard, if it is asked for. It takes over the subscriber to further `nodes`."""
@@ -112,7 +138,7 @@ class Outputs:
         from pipelines.dashboard.listener import Listener
         from pipelines.dashboard.serving import served
 
-        feed = self.stack.enter_context(served(self.port))
+        feed = self.stack.enter_context(served(self.port, self.feeds.origins))
         if nodes:
             self.stack.enter_context(closing(Listener(nodes, feed)))
         return [feed]
@@ -123,22 +149,24 @@ class Outputs:
             return []
         from pipelines.dashboard.serving import ending, served
 
-        feed = self.stack.enter_context(served(self.port, tape))
+        feed = self.stack.enter_context(served(self.port, self.feeds.origins, tape))
         self.stack.enter_context(ending(feed, self.stop, stay))
         return [feed]
 
     def logs(self, *, append: bool = False, everything: bool = False) -> list[Sink]:
-        """They go at their readers' pace."""
-        sinks = [self.table(listing, append=append) for listing in self.listings]
+        """They go at their readers' pace, but a command that must `append` waits for no forward."""
+        sinks = self._forwards(is_live=append)
+        sinks += [self.table(listing, append=append) for listing in self.listings]
         if self.out:
             return [*sinks, self.log_file(self.out, append=append)]
         if self._has_beam_piped:
             return sinks
         printed = _standard_output(_print_bytes, everything=everything)
-        return [*sinks, Dispensable(printed) if self._has_files else printed]
+        return [*sinks, Dispensable(printed) if self._has_other_readers else printed]
 
     def live_logs(self, on_closed_pipe: Callable[[], None] | None, *, append: bool) -> list[Sink]:
         """They never hold up the caller."""
+        forwards = self._forwards(is_live=True)
         named = [
             (str(path), self.table(kind, append=append)) for kind, path in self.listings.items()
         ]
@@ -150,7 +178,20 @@ class Outputs:
         writers = (
             WriterThread[list[Fields]](name, sink.send, on_closed_pipe) for name, sink in named
         )
-        return [self.stack.enter_context(closing(writer)) for writer in writers]
+        return [*forwards, *(self.stack.enter_context(closing(writer)) for writer in writers)]
+
+    def _forwards(self, *, is_live: bool) -> list[Sink]:
+        sinks: list[Sink] = []
+        for address in self.feeds.addresses:
+            sink = open_forward(
+                address, self.stop, is_live=is_live, is_discoverable=self.feeds.is_discoverable
+            )
+            self.stack.enter_context(closing(sink))
+            if is_live:
+                sink = WriterThread[list[Fields]](str(address), sink.send, backlog=LIVE_BACKLOG)
+                self.stack.enter_context(closing(sink))
+            sinks.append(sink)
+        return sinks
 
     def table(self, listing: Listing, *, append: bool, further: tuple[str, ...] = ()) -> Sink:
         path = self.listings[listing]
@@ -162,6 +203,10 @@ class Outputs:
     def log_file(self, path: Path, *, append: bool, further: tuple[str, ...] = ()) -> Sink:
         if not append:
             self.stack.enter_context(replacing(path, self.command))
+        if is_bag(path):
+            if append and has_content(path):
+                move_aside(path, "cannot be added to")
+            return self.stack.enter_context(closing(open_bag(path, live=append)))
         return self.stack.enter_context(closing(LogFile(path, live=append, further=further)))
 
 

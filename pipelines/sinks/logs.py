@@ -57,6 +57,10 @@ def is_table(path: Path | None) -> bool:
     return path is not None and path.suffix.lower() == ".csv"
 
 
+def is_bag(path: Path | None) -> bool:
+    return path is not None and path.suffix.lower() == ".mcap"
+
+
 def report_failure(path: Path, error: OSError, *, is_live: bool) -> None:
     """A replay can be run again, so it fails. A live command goes on without the file."""
     cause = f"cannot write {path}: {error.strerror}"

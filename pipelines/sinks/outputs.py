@@ -49,6 +49,8 @@ def require_true_names(out: Path | None, *tables: Path) -> None:
     """No file gets another format than its name says."""
     if out and out.suffix.lower() == ".geojson":
         raise InputError(f"--out writes JSON lines or CSV; for a map, give --events {out}")
+    if bags := [path for path in tables if path.suffix.lower() == ".mcap"]:
+        raise InputError(f"only the --out of a node writes MCAP; name it {bags[0].stem}.csv")
     for path in filter(None, (out, *tables)):
         if path.suffix.lower() in FOREIGN_SUFFIXES:
             raise InputError(f"rtloc writes no {path.suffix} files; name it {path.stem}.csv")

@@ -3,8 +3,10 @@
 import logging
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
+from math import inf
 from typing import Generic, TypeVar
 
 from rtloc.errors import RtlocError
@@ -14,6 +16,8 @@ Item = TypeVar("Item")
 
 BACKLOG = 2000
 """Blocks of audio or batches of messages: at least a quarter of a minute."""
+WARNS_EVERY = 3600.0
+"""A loss is told again after this many seconds."""
 PATIENCE = 0.4
 """Seconds without progress after which `close` leaves an output behind."""
 
@@ -34,15 +38,18 @@ class WriterThread(Generic[Item]):
     ) -> None:
         self._name, self._write, self._on_closed_pipe = name, write, on_closed_pipe
         self._waiting: deque[Item] = deque(maxlen=backlog)
-        self._news, self._closing, self._has_dropped = threading.Event(), False, False
+        self._news = threading.Event()
+        self._closing = False
+        self._warned_of_loss = -inf
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
     def send(self, item: Item, /) -> None:
         if not self._thread.is_alive():
             return
-        if len(self._waiting) == self._waiting.maxlen and not self._has_dropped:
-            self._has_dropped = True
+        is_full = len(self._waiting) == self._waiting.maxlen
+        if is_full and time.monotonic() - self._warned_of_loss > WARNS_EVERY:
+            self._warned_of_loss = time.monotonic()
             self._warn("is not taking its data, and loses the oldest; the node goes on")
         self._waiting.append(item)
         self._news.set()

@@ -65,3 +65,11 @@ class Region:
         distance = start.real + share * (end.real - start.real)
         farthest: Floats = np.where(crosses, distance, 0).max(-1, initial=0)
         return farthest
+
+
+def corners_of(shape: list[list[float]]) -> list[list[float]]:
+    """Give a polygon's corners as they are, and the four of a box in their order."""
+    if len(shape) != 2:
+        return shape
+    (x0, y0), (x1, y1) = shape
+    return [[x0, y0], [x1, y0], [x1, y1], [x0, y1]]

@@ -1,8 +1,10 @@
 """Subscribes to nodes."""
 
+import asyncio
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import AsyncIterator, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from os import PathLike
 from typing import TypeAlias
@@ -41,13 +43,46 @@ def subscribe(
     with one for each endpoint. A refused key is logged as a warning. The connection opens with
     the loop; use it from one thread.
     """
+    with closing(_batches(endpoints, topic, timeout, key, server_key)) as batches:
+        for batch in batches:
+            yield from batch
+
+
+async def subscribe_async(
+    *endpoints: str,
+    topic: str = "",
+    timeout: float | None = None,
+    key: KeyFile | None = None,
+    server_key: KeyFile | Sequence[KeyFile] | None = None,
+) -> AsyncIterator[Message]:
+    """Do as `subscribe` does, for `async for`. The sockets live on a thread of their own."""
+    batches = _batches(endpoints, topic, timeout, key, server_key)
+    thread, loop = ThreadPoolExecutor(1), asyncio.get_running_loop()
+    try:
+        while (batch := await loop.run_in_executor(thread, next, batches, None)) is not None:
+            for message in batch:
+                yield message
+    finally:
+        thread.submit(batches.close)
+        thread.shutdown(wait=False)
+
+
+def _batches(
+    endpoints: Sequence[str],
+    topic: str,
+    timeout: float | None,
+    key: KeyFile | None,
+    server_key: KeyFile | Sequence[KeyFile] | None,
+) -> Generator[list[Message], None, None]:
+    """Yield what has arrived, which may be nothing, at least every POLL_SECONDS."""
     servers = [server_key] if isinstance(server_key, str | PathLike) else server_key or []
     with closing(Subscriber(endpoints, [topic], key, servers)) as subscriber:
         patience = min(POLL_SECONDS, timeout or POLL_SECONDS)
         last = time.monotonic()
         while timeout is None or time.monotonic() - last < timeout:
-            for decoded, _ in subscriber.receive_decoded(patience):
-                yield decoded.message
+            batch = [decoded.message for decoded, _ in subscriber.receive_decoded(patience)]
+            yield batch
+            if batch:
                 last = time.monotonic()
 
 
