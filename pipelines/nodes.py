@@ -46,9 +46,8 @@ def run_demo(
     config = meeting_config() if is_meeting else config
     rate = (config and config.capture.sample_rate) or DEMO_RATE
     node = Node(config, rate) if config else None
-    sinks = (
-        outputs.optional_publisher() + outputs.viewers() + outputs.live_logs(stop.set, append=False)
-    )
+    sinks = outputs.optional_publisher() + outputs.viewers() + outputs.forwards(is_live=True)
+    sinks += outputs.live_logs(stop.set, append=False)
     seconds = DEMO_SECONDS if duration is None and not outputs.dashboard else duration
     if config and node:
         blocks = (meeting_blocks if is_meeting else demo_blocks)(config, rate, time.time())
@@ -88,7 +87,7 @@ def run_live(
 ) -> None:
     stack, stop = outputs.stack, outputs.stop
     publisher = outputs.publisher()
-    sinks = [publisher, *outputs.viewers()]
+    sinks = [publisher, *outputs.viewers(), *outputs.forwards(is_live=True)]
     card = open_card()
     node = Node(config, card.rate)
     source = recorded(limited(card, duration), record, stack)

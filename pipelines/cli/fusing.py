@@ -106,7 +106,6 @@ def fuse(
             if dashboard
             else None
         )
-        sinks += outputs.viewers(nodes) + outputs.live_logs(
-            None if outputs.has_others else stop.set, append=True
-        )
+        sinks += outputs.viewers(nodes) + outputs.forwards(is_live=True)
+        sinks += outputs.live_logs(None if outputs.has_others else stop.set, append=True)
         send_all(fuse_live(name, subscriber, len(sources), stop, duration), sinks)

@@ -155,7 +155,7 @@ class Outputs:
 
     def logs(self, *, append: bool = False, everything: bool = False) -> list[Sink]:
         """They go at their readers' pace, but a command that must `append` waits for no forward."""
-        sinks = self._forwards(is_live=append)
+        sinks = self.forwards(is_live=append)
         sinks += [self.table(listing, append=append) for listing in self.listings]
         if self.out:
             return [*sinks, self.log_file(self.out, append=append)]
@@ -166,7 +166,6 @@ class Outputs:
 
     def live_logs(self, on_closed_pipe: Callable[[], None] | None, *, append: bool) -> list[Sink]:
         """They never hold up the caller."""
-        forwards = self._forwards(is_live=True)
         named = [
             (str(path), self.table(kind, append=append)) for kind, path in self.listings.items()
         ]
@@ -178,9 +177,10 @@ class Outputs:
         writers = (
             WriterThread[list[Fields]](name, sink.send, on_closed_pipe) for name, sink in named
         )
-        return [*forwards, *(self.stack.enter_context(closing(writer)) for writer in writers)]
+        return [self.stack.enter_context(closing(writer)) for writer in writers]
 
-    def _forwards(self, *, is_live: bool) -> list[Sink]:
+    def forwards(self, *, is_live: bool) -> list[Sink]:
+        """Opening one takes seconds if its broker is away. After that, a live one never waits."""
         sinks: list[Sink] = []
         for address in self.feeds.addresses:
             sink = open_forward(
