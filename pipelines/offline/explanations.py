@@ -21,7 +21,7 @@ from pipelines.pictures import (
 from pipelines.sources.excerpt import Excerpt
 from pipelines.sources.recording import Recording
 from rtloc.config.schema import Config
-from rtloc.explaining.explainer import explain
+from rtloc.explaining.explainer import AROUND, explain
 from rtloc.explaining.moments import Correlations, Explanation, Weighed
 from rtloc.explaining.words import heading_of, percent, place_of, verdict_on
 from rtloc.messages.fields import whereabouts_fields
@@ -39,7 +39,7 @@ VERDICT_LETTERS = 62
 
 
 def explain_recording(config: Config, recording: Recording, at: float) -> Explanation:
-    Excerpt(start=at).require_audio(recording)
+    Excerpt(start=max(at - AROUND, 0)).require_audio(recording)
     return explain(config, recording.rate, at, lambda first: recording.blocks(first=first))
 
 

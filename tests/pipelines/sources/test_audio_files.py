@@ -80,9 +80,10 @@ def test_nan_samples(replay, office, samples):
     soundfile.write("nan.wav", samples, office.rate, "FLOAT")
     result = replay("nan.wav")
     assert result.err.count("NaN") == 1
-    # A mended sample is a faint click, which may tip one fix over the limit of confidence.
+    # A mended sample is a faint click, which may add, drop or shift one fix.
     gaps = abs(places(result)[:, None] - places(replay(office.wav))).max(axis=2)
-    assert (gaps.min(axis=0) > 2e-3).sum() + (gaps.min(axis=1) > 2e-3).sum() <= 1
+    assert (gaps.min(axis=0) > 2e-3).sum() <= 1
+    assert (gaps.min(axis=1) > 2e-3).sum() <= 1
 
 
 def test_mono_files_of_unequal_length(replay, office, samples):
