@@ -17,18 +17,18 @@ from rtloc.search.model import WEIGHTS, load_model
 
 @dataclass(frozen=True)
 class Bounds:
-    """They lie about three points of found, and one of wrong, beside the shipped model's."""
+    """They lie about two points of found, and half of one of wrong, beside the shipped model's."""
 
     least_found: float
     most_wrong: float
 
 
 BOUNDS = {
-    "3 on a table": Bounds(least_found=0.87, most_wrong=0.031),
-    "3 on stands": Bounds(least_found=0.71, most_wrong=0.036),
-    "4, high and low": Bounds(least_found=0.78, most_wrong=0.025),
-    "3 on a table, with a fan": Bounds(least_found=0.78, most_wrong=0.037),
-    "4 below the ceiling, claps that clip": Bounds(least_found=0.95, most_wrong=0.025),
+    "3 on a table": Bounds(least_found=0.90, most_wrong=0.039),
+    "3 on stands": Bounds(least_found=0.73, most_wrong=0.033),
+    "4, high and low": Bounds(least_found=0.78, most_wrong=0.015),
+    "3 on a table, with a fan": Bounds(least_found=0.80, most_wrong=0.046),
+    "4 below the ceiling, claps that clip": Bounds(least_found=0.96, most_wrong=0.018),
 }
 LEAST_COVERED = 0.9
 MOST_COVERED = 0.998

@@ -78,6 +78,8 @@ class Presences:
         held, place = presence.aims or {}, source.whereabouts.place
         presence.aims = None
         if place is not None:
+            # Where the range is weak, the zone tells more about it than the delays do.
+            place = plan.zones.likeliest(place, presence.zone)
             presence.aims = {
                 name: view.aim_at(place, held.get(name)) for name, view in plan.views.items()
             }

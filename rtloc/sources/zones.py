@@ -1,6 +1,7 @@
 """Says which named zone a source is in, by the share of its ellipse that lies inside."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,12 +57,25 @@ class Zones:
         partly = [name for name, share in shares.items() if share >= PARTLY]
         return max(partly, key=shares.__getitem__, default=None)
 
-    def _by_place(self, place: Place) -> dict[str, float]:
+    def likeliest(self, place: Place, zone: str | None) -> Place:
+        """Move a place to the mean of that part of its error which lies in its zone."""
+        if zone is None or zone not in self._regions:
+            return place
+        points = self._points_of(place)
+        is_inside = self._regions[zone].contains(points)
+        if is_inside.all() or not is_inside.any():
+            return place
+        mean = complex(points[is_inside].mean()) + self._origin
+        return replace(place, x=mean.real, y=mean.imag)
+
+    def _points_of(self, place: Place) -> Points:
         larger, smaller, axis = principal_axes(place.cov)
-        errors = axis * (
-            np.sqrt(larger) * IN_A_PLANE.real + 1j * np.sqrt(smaller) * IN_A_PLANE.imag
-        )
-        points: Points = complex(place.x, place.y) - self._origin + errors
+        errors = np.sqrt(larger) * IN_A_PLANE.real + 1j * np.sqrt(smaller) * IN_A_PLANE.imag
+        points: Points = complex(place.x, place.y) - self._origin + axis * errors
+        return points
+
+    def _by_place(self, place: Place) -> dict[str, float]:
+        points = self._points_of(place)
         return {
             name: float(region.contains(points).mean()) for name, region in self._regions.items()
         }

@@ -101,3 +101,11 @@ def test_an_aim_stands_still_while_the_talker_does_and_follows_a_walk():
 def test_a_bearing_alone_gives_no_aim():
     told = only(SourceReport, followed(talking(0, 1, solution_towards(10)), plan=PLAN))
     assert {(report.zone, report.aims) for report in told} == {("anna", None)}
+
+
+def test_a_talker_whose_range_is_weak_is_aimed_at_within_their_zone():
+    too_far = solution_at(2.1 + 0.3j, np.diag([0.7**2, 1e-4]), has_range=False)
+    last = only(SourceReport, followed(talking(0, 1, too_far), plan=PLAN))[-1]
+    true_aim = PLAN.views["camera"].aim_at(solution_at(ANNA).place)
+    assert (last.zone, last.whereabouts.place.x) == ("anna", pytest.approx(2.1))
+    assert last.aims["camera"].pan == pytest.approx(true_aim.pan, abs=3)
