@@ -9,6 +9,8 @@ from rtloc.sources.source import KnownSource
 
 PAUSE = 0.8
 """A source's *bout* of sound goes on through pauses of up to this many seconds."""
+UNPLACED_START = 0.3
+"""It begins at most this many seconds before its first fix. Earlier sound may be an echo."""
 INTERJECTION = 0.6
 """A bout that lasts less than this many seconds does not take the lead from anyone."""
 FIRST_WORD = 0.25
@@ -98,7 +100,8 @@ class Leadership:
     ) -> list[TurnReport]:
         """Take a fix, and its `sound` so far. Give the turn that this ends, if any."""
         self._bouts = {one: bout for one, bout in self._bouts.items() if t - bout.last_fix < PAUSE}
-        bout = self._bouts.setdefault(source, _Bout(sound.start, sound.end, last_fix=t))
+        start = max(sound.start, t - UNPLACED_START)
+        bout = self._bouts.setdefault(source, _Bout(start, sound.end, last_fix=t))
         bout.add(t, fix, sound)
 
         ended = []

@@ -35,6 +35,11 @@ def test_an_interjection_takes_no_lead_in_a_pause_or_over_talk():
     assert turns_of(anna, talking(2.3, 2.7, BEN), talking(4, 4.5, BEN)) == [("anna", 0, 6)]
 
 
+def test_a_turn_does_not_begin_with_sound_that_went_unplaced_long_before_it():
+    ben = [fix for fix in talking(3, 7, BEN) if fix.t > 3.95]
+    assert turns_of(ben) == [("ben", 3.7, 3.3)]
+
+
 def test_of_two_at_once_the_first_leads_until_they_stop():
     (anna, ben) = turns_of(talking(0, 5, ANNA), talking(2.03, 8.03, BEN))
     assert (anna, ben) == (("anna", 0, 5), ("ben", 5, 3))
