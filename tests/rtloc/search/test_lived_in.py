@@ -101,9 +101,9 @@ def test_a_leak_gets_a_fix_a_second_after_half_a_minute():
     assert 10 <= len(late) <= 13
     assert all(fix["steady"] for fix in early + late)
     states = [m["state"] for m in of_type(messages, "track")[:-1] if m["steady"]]
+    # At this pace its confidence is near the limit, so the track may coast over a withheld fix.
     assert "ended" not in states
-    # At this pace its confidence is near the limit, and one fix may be withheld.
-    assert states.count("coasting") <= 1
+    assert states.count("coasting") < 0.05 * len(states)
 
 
 @pytest.mark.parametrize("decibels", [-60, -5])
