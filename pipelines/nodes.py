@@ -124,7 +124,7 @@ def run_replay(
 ) -> None:
     recording, excerpt, stop = replay.recording, replay.excerpt, outputs.stop
     marks = replay.marks and [mark for mark in replay.marks if excerpt.holds(mark.start)]
-    node = node_for(config, recording.rate, marks)
+    node = node_for(config, recording, marks)
     node.begin_at(excerpt.first_sample(recording))
     sinks = _replay_viewers(config, outputs, replay)
 

@@ -1,5 +1,6 @@
 """Drives a node from a source to its sinks. The clock is here, not in the node."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -11,12 +12,16 @@ from pipelines.sinks.logs import Sink
 from pipelines.sinks.recorder import Recorder
 from pipelines.sinks.writer_thread import WriterThread
 from pipelines.sources.capture.packets import NoAudio
+from pipelines.sources.clocks import clock_fault_of
+from pipelines.sources.recording import Recording
 from rtloc.config.schema import Config
 from rtloc.fixes.fix import Fix
 from rtloc.fixes.marks import Mark
 from rtloc.intake.block import Block
 from rtloc.messages.outbox import Posted, messages_of
 from rtloc.node import Node
+
+log = logging.getLogger(__name__)
 
 STATUS_SECONDS = 1.0
 RECENT_SECONDS = 2.0
@@ -33,12 +38,16 @@ class Stage(Protocol):
         """Take a block, if there was one, and what the node made of it."""
 
 
-def node_for(config: Config, rate: float, marks: list[Mark] | None) -> Node:
-    if marks is None:
-        return Node(config, rate)
-    from rtloc.marks.locating import MarkLocator  # Its filters take half a second to import.
+def node_for(config: Config, recording: Recording, marks: list[Mark] | None) -> Node:
+    """Make the node that replays a recording, and warn if its files share no clock."""
+    if fault := clock_fault_of(recording, config):
+        log.warning("%s. No fix is trusted", fault)
+    locator = None
+    if marks is not None:
+        from rtloc.marks.locating import MarkLocator  # Its filters take half a second to import.
 
-    return Node(config, rate, marks=MarkLocator(config, rate, marks))
+        locator = MarkLocator(config, recording.rate, marks)
+    return Node(config, recording.rate, marks=locator, has_one_clock=not fault)
 
 
 def run(

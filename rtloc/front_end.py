@@ -56,12 +56,13 @@ class FrontEnd:
         *,
         model: Model | None = None,
         wiring: Wiring | None = None,
+        has_one_clock: bool = True,
     ) -> None:
         """Given a `wiring`, it keeps to that, and does not judge the channels itself."""
         self._config = config
         self._solver = solver
         self._model = model or load_model()
-        self._health = Health(config.channels)
+        self._health = Health(config.channels, has_one_clock=has_one_clock)
         self._given_wiring = wiring
         self.position = 0
         """The sample that it expects next."""

@@ -69,11 +69,17 @@ class Node:
         model: Model | None = None,
         marks: MarkLocator | None = None,
         observer: Observer | None = None,
+        has_one_clock: bool = True,
     ) -> None:
-        """With `marks`, the events are the marked sounds. An `observer` sees the workings."""
+        """With `marks`, the events are the marked sounds. An `observer` sees the workings.
+
+        Unless the audio `has_one_clock`, no fix is trusted.
+        """
         self._config = config = as_config(config)
         solver = node_solver_of(config)
-        self._front_end = FrontEnd(config, solver, as_rate(sample_rate), model=model)
+        self._front_end = FrontEnd(
+            config, solver, as_rate(sample_rate), model=model, has_one_clock=has_one_clock
+        )
         self._speech = _speech_judge(config)
         self._owes_word_on_speech = config.speech.enabled and self._speech is None
         self._plan = FloorPlan(Zones(config.zones, solver.geometry.origin), views_of(config))
@@ -86,7 +92,7 @@ class Node:
         self._outbox = Outbox(config.name, config.earth)
         self._marks = marks
         self._observer = observer
-        self.advisor = Advisor(config, solver)
+        self.advisor = Advisor(config, solver, has_one_clock=has_one_clock)
         _warn(unusable_shapes(config, solver))
 
         self._watches_background = False

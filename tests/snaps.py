@@ -18,14 +18,22 @@ def random_mics(rng, count):
     return np.array(mics)
 
 
-def snapped(mics, seed, stand_off=0.04, claps=0, rt60=0.25, rate=16000):
+def snapped(mics, seed, stand_off=0.04, claps=0, rt60=0.25, rate=16000, anchors=()):
     scene = Scene(np.asarray(mics).tolist(), rt60, rate, seed, snr=50)
     ways = scene.rng.normal(size=(len(mics), 3))
     snaps = scene.rng.permutation(mics + stand_off * ways / np.linalg.norm(ways, axis=1)[:, None])
     for turn, place in enumerate([*snaps, *scene.rng.uniform(LOW, HIGH, (claps, 3))]):
         loudness = 0.5 if turn < len(mics) else 2
         scene.play(loudness * clap(scene.rng, rate), place, 0.5 + 0.8 * turn)
+    start = scene.sounds[-1][0] + 0.8
+    for turn, anchor in enumerate(scene.rng.permutation([*anchors, *anchors])):
+        place = anchor + scene.rng.normal(0, 0.015, 3)
+        scene.play(clap(scene.rng, rate), place, start + 0.8 * turn)
     return scene
+
+
+def anchor_flags(anchors):
+    return [word for anchor in anchors for word in ("--anchor", ",".join(map(str, anchor)))]
 
 
 def guessed(scene):

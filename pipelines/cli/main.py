@@ -20,7 +20,7 @@ for command in (
     *(running.demo, running.live, running.replay, running.solve, fusing.fuse),
     *(watching.listen, watching.dashboard, watching.keys),
     *(looking.explain, looking.score, looking.plot),
-    *(setting_up.devices, setting_up.presets, setting_up.check, surveying.survey),
+    *(setting_up.devices, setting_up.presets, setting_up.check, surveying.survey, surveying.sync),
     *(setting_up.plan, setting_up.calibrate, setting_up.simulate),
 ):
     app.command()(command)

@@ -6,11 +6,33 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
+from rtloc.errors import InputError
+
 
 def _finite(value: float | None) -> float | None:
     if value is not None and not isfinite(value):
         raise BadParameter("it must be a finite number.")
     return value
+
+
+def numbers(text: str, option: str, form: str) -> list[float]:
+    """Read a value that is written like its `form`, as X,Y,Z."""
+    try:
+        found = [float(part) for part in text.split(",")]
+    except ValueError:
+        found = []
+    if len(found) != len(form.split(",")) or not all(abs(number) < 1e8 for number in found):
+        raise InputError(f"{option} is {text!r}; write it as {form}, in metres")
+    return found
+
+
+def one_device(names: list[str] | None) -> str | None:
+    if names and len(set(names)) > 1:
+        raise InputError(
+            "--device is given twice, but each device has a clock of its own, and a node needs "
+            "one; use one interface, or record each device and align the files with `rtloc sync`"
+        )
+    return names[0] if names else None
 
 
 Config = Annotated[
@@ -22,7 +44,9 @@ Out = Annotated[
 Duration = Annotated[
     float | None, Option(min=0, metavar="S", callback=_finite, help="Stop after S seconds.")
 ]
-Device = Annotated[str | None, Option(metavar="NAME", help="Part of the capture device's name.")]
+Device = Annotated[
+    list[str] | None, Option(metavar="NAME", help="Part of the capture device's name.")
+]
 Publish = Annotated[
     str | None, Option(metavar="ENDPOINT", help="Publish here, like tcp://127.0.0.1:9872.")
 ]
@@ -43,6 +67,9 @@ Endpoints = Annotated[
 Events = Annotated[
     Path | None,
     Option(help="Write one row for each sound here; GeoJSON if the name ends in .geojson."),
+]
+Timezone = Annotated[
+    str | None, Option(metavar="ZONE", help="For start times without one, like UTC+2.")
 ]
 Record = Annotated[Path | None, Option(help="Also save the audio, in a new WAV file.")]
 Beam = Annotated[

@@ -97,7 +97,9 @@ def live(
         settings = load_config(config, overrides)
         require_harmless(record, [path_of(config), key, *(allow or [])])
         outputs.require_harmless([path_of(config), record])
-        open_card = partial(open_input, settings, outputs, device, raw, wait=wait)
+        open_card = partial(
+            open_input, settings, outputs, options.one_device(device), raw, wait=wait
+        )
         run_live(settings, outputs, open_card, request, record, duration)
 
 
@@ -127,9 +129,7 @@ def replay(
         str | None,
         Option(metavar="ADDRESS", help="For a folder: a Dask scheduler to spread it over."),
     ] = None,
-    timezone: Annotated[
-        str | None, Option(metavar="ZONE", help="For start times without one, like UTC+2.")
-    ] = None,
+    timezone: options.Timezone = None,
     beam: options.Beam = None,
     beam_at: options.BeamAt = None,
     clips: options.Clips = None,

@@ -19,16 +19,6 @@ SURVEY_CLAPS = 20
 Files = Argument(help="One multichannel file, or one for each microphone.")
 
 
-def _numbers(text: str, option: str, form: str) -> list[float]:
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = []
-    if len(numbers) != len(form.split(",")) or not all(abs(number) < 1e8 for number in numbers):
-        raise InputError(f"{option} is {text!r}; write it as {form}, in metres")
-    return numbers
-
-
 def devices() -> None:
     """List the capture devices."""
     from pipelines.sources.capture.device import list_devices
@@ -70,16 +60,18 @@ def check(
         from pipelines.runner import limited
         from pipelines.setup.check import LIVE_SECONDS, Checkup
         from pipelines.sources.capture.live import LiveSource
+        from pipelines.sources.clocks import clock_fault_of
         from pipelines.sources.recording import Recording
         from rtloc.config.files import load_config
 
         settings = load_config(config, overrides)
-        checkup = Checkup(settings)
         if files:
             recording = Recording(files, settings)
+            checkup = Checkup(settings, clock_fault_of(recording, settings))
             checkup.listen(limited(recording.blocks(), duration), recording.rate, stop)
         else:
-            card = stack.enter_context(closing(LiveSource(settings, device, stop, wait=None)))
+            checkup, name = Checkup(settings), options.one_device(device)
+            card = stack.enter_context(closing(LiveSource(settings, name, stop, wait=None)))
             mics = len(settings.channels)
             seconds = LIVE_SECONDS + 3 * mics if duration is None else duration
             log.info(
@@ -131,8 +123,8 @@ def plan(
         save = save or (out.with_suffix(".toml") if out else Path("optimised.toml"))
         outputs.require_harmless(save, [path_of(config), out])
         outputs.require_new(save)
-        box = _numbers(bounds, "--bounds", "X0,Y0,X1,Y1") if bounds else None
-        heights = _numbers(mic_heights, "--mic-heights", "LOW,HIGH") if mic_heights else None
+        box = options.numbers(bounds, "--bounds", "X0,Y0,X1,Y1") if bounds else None
+        heights = options.numbers(mic_heights, "--mic-heights", "LOW,HIGH") if mic_heights else None
         with progress("optimising", 2) as advance:
             before = forecast(settings, sigma, advance).summary()
             settings = optimised(settings, sigma, box, heights, advance)
@@ -161,6 +153,7 @@ def calibrate(
 ) -> None:
     """Refine the geometry from sounds at known spots."""
     from pipelines.sinks import outputs
+    from pipelines.sources.clocks import clock_fault_of
     from pipelines.sources.recording import Recording
     from pipelines.survey.calibration_report import report
     from pipelines.survey.spot_table import read_spots
@@ -172,6 +165,8 @@ def calibrate(
     outputs.require_harmless(out, [*files, spots, path_of(config)])
     known = read_spots(spots)
     recording = Recording(files, settings)
+    if fault := clock_fault_of(recording, settings):
+        raise InputError(fault)
     measured = measure_spots(recording.blocks(), recording.rate, settings, known)
     result = calibrated(settings, measured)
     text = report(result)
@@ -210,7 +205,8 @@ def simulate(
     outputs.require_harmless(out, [path_of(config), truth])
     outputs.require_new(truth)
     places = [
-        _numbers(text, "--at", "X,Y,Z" if text.count(",") > 1 else "X,Y") for text in at or []
+        options.numbers(text, "--at", "X,Y,Z" if text.count(",") > 1 else "X,Y")
+        for text in at or []
     ]
     rehearsal = Rehearsal(settings, rt60, seed)
     written = [out, truth]

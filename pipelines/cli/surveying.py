@@ -15,7 +15,7 @@ from rtloc.errors import InputError
 
 if TYPE_CHECKING:
     from rtloc.config.schema import Config
-    from rtloc.survey.array import Survey
+    from rtloc.survey.array import Request, Survey
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +32,13 @@ def survey(
         list[Path] | None,
         Argument(help="A recording, or a table of arrival times; or a recording for each board."),
     ] = None,
+    anchor: Annotated[
+        list[str] | None,
+        Option(metavar="X,Y,Z", help="A measured place at which you snap twice. Give 2 or more."),
+    ] = None,
+    own_axes: Annotated[
+        bool, Option("--own-axes", help="Let the array define the axes, and not the room.")
+    ] = False,
     device: options.Device = None,
     record: options.Record = None,
     duration: options.Duration = None,
@@ -40,37 +47,88 @@ def survey(
     """Find the microphones' places from finger snaps and claps.
 
     Guess x and y by eye, and measure the heights. Snap once beside each microphone, and with more
-    than four, clap all over the room. Without a recording, it listens and guides you.
+    than four, clap all over the room. Snap twice at each --anchor, which ties the array to the
+    room. Without a recording, it listens and guides you.
 
     For boards, record on all of them while you go round three times and snap 10 cm above each.
     """
+    import numpy as np
+
     from pipelines.sinks.outputs import require_writable
-    from pipelines.survey.reports import array_report
+    from pipelines.survey.reports import array_report, lateness_warning
     from rtloc.config.files import load_config, path_of
-    from rtloc.survey.array import require_surveyable
+    from rtloc.survey.array import Request
 
     guesses = [load_config(name, overrides) for name in config]
     inputs = [*(files or []), *map(path_of, config)]
     if files and (device or record or duration is not None):
         raise InputError("--device, --record and --duration are for a live survey; leave them out")
     if len(guesses) > 1:
+        if anchor:
+            raise InputError("--anchor is for one array; for boards, measure each array.origin")
         _survey_boards(files or [], guesses, out, inputs)
         return
 
     (guess,) = guesses
-    require_surveyable(guess)
+    places = [options.numbers(text, "--anchor", "X,Y,Z") for text in anchor or []]
+    request = Request(guess, np.reshape(places, (-1, 3)), has_own_axes=own_axes)
     require_writable(record, inputs)
     require_writable(out, [*inputs, record])
-    result = _from_files(files, guess) if files else _live(guess, device, record, duration)
+    if files:
+        result = _from_files(files, request)
+    else:
+        result = _live(request, options.one_device(device), record, duration)
+    if warning := lateness_warning(result):
+        log.warning("%s", warning)
     _write({out: result.config}, guesses, array_report(result), out.with_suffix(".png"))
 
 
-def _from_files(files: list[Path], guess: Config) -> Survey:
+def sync(
+    files: Annotated[
+        list[Path], Argument(help="A file for each recorder, in the microphones' order.")
+    ],
+    config: options.Config,
+    out: Annotated[Path, Option(help="A new WAV file with all their channels.")],
+    at: Annotated[
+        str | None, Option(metavar="X,Y,Z", help="You clapped here, in place of the snaps.")
+    ] = None,
+    timezone: options.Timezone = None,
+    overrides: options.Set = None,
+) -> None:
+    """Align recorders that share no clock, such as phones.
+
+    Start them all. Snap within 5 cm of each, at the start and again at the end. A guess of their
+    places is enough. The result is on the first file's clock, and at its rate.
+    """
+    import numpy as np
+
+    from pipelines.sinks.outputs import require_new, require_writable
+    from pipelines.sources.start_times import zone_of
+    from pipelines.survey.syncing import Sync
+    from rtloc.config.files import load_config, path_of
+
+    settings, zone = load_config(config, overrides), zone_of(timezone)
+    place = None if at is None else np.array(options.numbers(at, "--at", "X,Y,Z"))
+    if out.suffix.lower() != ".wav":
+        raise InputError(f"sync writes a WAV file; name it {out.stem}.wav")
+    require_writable(out, [*files, path_of(config)])
+    require_new(out)
+    job = Sync(files, settings)
+    with progress("aligning", 2 * len(files)) as advance:
+        synchrony = job.measure(place, advance)
+        job.write(synchrony, out, zone, advance)
+    print(job.report(synchrony))
+    job.warn_of_drift(synchrony)
+    log.info("wrote %s", out)
+
+
+def _from_files(files: list[Path], request: Request) -> Survey:
     from pipelines.survey.listening import impulses_in
     from pipelines.survey.sound_table import read_sounds
     from rtloc.survey.array import FIT_STEPS, survey_array
     from rtloc.survey.sounds import longest_delay, sounds_of
 
+    guess = request.guess
     with progress("surveying", 1 + FIT_STEPS) as advance:
         if files[0].suffix.lower() not in TABLE_SUFFIXES:
             sounds = sounds_of(impulses_in(files, guess, longest_delay(guess), advance), guess)
@@ -79,23 +137,25 @@ def _from_files(files: list[Path], guess: Config) -> Survey:
             advance(1)
         else:
             raise InputError("give one table of arrival times, with all the sounds in it")
-        return survey_array(guess, sounds, advance)
+        return survey_array(request, sounds, advance)
 
 
-def _live(guess: Config, device: str | None, record: Path | None, duration: float | None) -> Survey:
+def _live(
+    request: Request, device: str | None, record: Path | None, duration: float | None
+) -> Survey:
     from pipelines.runner import limited, recorded
     from pipelines.sources.capture.live import LiveSource
     from pipelines.survey.listening import Guide
     from rtloc.survey.array import FIT_STEPS, survey_array
 
     with stoppable(status_if_stuck=1) as stop, ExitStack() as stack:
-        card = stack.enter_context(closing(LiveSource(guess, device, stop, wait=None)))
-        guide = Guide(guess, card.rate)
+        card = stack.enter_context(closing(LiveSource(request.guess, device, stop, wait=None)))
+        guide = Guide(request, card.rate)
         result = guide.listen(recorded(limited(card, duration), record, stack))
     if result is not None:
         return result
     with progress("surveying", FIT_STEPS) as advance:
-        return survey_array(guess, guide.sounds, advance)
+        return survey_array(request, guide.sounds, advance)
 
 
 def _survey_boards(files: list[Path], guesses: list[Config], out: Path, inputs: list[Path]) -> None:

@@ -50,7 +50,7 @@ class Job:
         stages: list[Stage] = [self.provenance()]
         with collected_logs() as said:
             audio = Recording(self.take, self.config, self.zone)
-            node = node_for(self.config, audio.rate, self.marks)
+            node = node_for(self.config, audio, self.marks)
             if self.clips:
                 stages.append(ClipStage(self.config, audio.rate, self.clips, marks=self.marks))
             self.target.parent.mkdir(parents=True, exist_ok=True)

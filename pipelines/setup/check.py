@@ -39,8 +39,10 @@ class _Loudest:
 class Checkup:
     """A node and a tap test that hear the same audio."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, clock_fault: str = "") -> None:
+        """With a `clock_fault`, the delays mean nothing, and nothing is told from them."""
         self._config = config
+        self._clock_fault = clock_fault
         self._loudest = {channel: _Loudest() for channel in config.channels}
         self._fixes = 0
         self._reasons: Counter[str] = Counter()
@@ -89,6 +91,8 @@ class Checkup:
         """Give the lines to print, and whether nothing is wrong."""
         lines = ["channel  loudest second  peak (dBFS)  health"]
         lines += map(self._row_of, self._loudest)
+        if self._clock_fault:
+            return [*lines, "", f"Found: {self._clock_fault}."], False
         findings = [*self._faults.values(), *self._other_findings()]
         for key, advice in self._advice.items():
             # Taps right beside the microphones need not be where the source can be.

@@ -58,7 +58,7 @@ class Recorder:
         if self.has_failed:
             return
         try:
-            self._append(block)
+            self.append(block)
         except OSError as error:
             log.warning(
                 "cannot write %s: %s; the recording stops here, and the node goes on",
@@ -66,7 +66,8 @@ class Recorder:
             )
             self._file.close()
 
-    def _append(self, block: Block) -> None:
+    def append(self, block: Block) -> None:
+        """Do as `write` does, but raise the OSError of a failure."""
         self._start = block.timestamp if self._start is None else self._start
         if block.start != self._end:
             gap = Gap(self._frames, block.start - self._end, block.timestamp)

@@ -38,6 +38,12 @@ def moment_in(name: str) -> tuple[datetime, bool] | None:
     return None
 
 
+def end_in(name: str) -> datetime | None:
+    """Give the exact moment after the last sample, from a name like a BAR-LT's S<start>_E<end>."""
+    found = moment_in(name.partition("_E")[2])
+    return found[0] if found and found[1] else None
+
+
 def _moment(parts: dict[str, str]) -> tuple[datetime, bool]:
     names = ("year", "month", "day", "hour", "minute", "second")
     year, month, day, hour, minute, second = (int(parts[name]) for name in names)

@@ -2,17 +2,16 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing
 from datetime import UTC, tzinfo
 from pathlib import Path
 
 import numpy as np
 
-from pipelines.sources.audio_file import AudioFile
 from pipelines.sources.folders.files import Part, offsets_of, pause_between
 from pipelines.sources.folders.takes import Take, take_of
 from pipelines.sources.gaps import read_gaps
-from rtloc.arrays import Floats
+from pipelines.sources.side_by_side import SideBySide
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
 from rtloc.intake.block import Block
@@ -40,6 +39,7 @@ class Recording:
         news = [
             take.describe(),
             aligned if any(offsets) else "",
+            "each is resampled to the start and end in its name" if first.pace != 1 else "",
             first.start.describe(first.name, zone) if first.start else "",
         ]
         # Our own recordings hold no surprise.
@@ -52,6 +52,7 @@ class Recording:
                 first.name,
             )
         _warn_of_rough_starts(take.parts[0])
+        _warn_of_wrong_lengths(take)
 
     @property
     def is_pipe(self) -> bool:
@@ -73,7 +74,7 @@ class Recording:
                 log.warning("%s starts %.3f s after the file before it ends", part[0].name, pause)
                 start += round(pause * self.rate)
             gaps, frame = read_gaps(part[0].path) if len(part) == 1 else [], 0
-            with closing(_SideBySide(part)) as reader:
+            with closing(SideBySide(part)) as reader:
                 while True:
                     while gaps and gaps[0].frame <= frame:
                         _, lost, timestamp = gaps.pop(0)
@@ -90,59 +91,25 @@ class Recording:
                     frame, start = frame + count, start + count
 
 
-class _SideBySide:
-    """Reads the files of a part as one. A file is silent before its start and after its end."""
-
-    def __init__(self, part: Part) -> None:
-        with ExitStack() as stack:
-            self._files = [
-                stack.enter_context(closing(f.opened or AudioFile(f.path))) for f in part
-            ]
-            self.close = stack.pop_all().close
-        self._offsets, self._at = offsets_of(part), 0
-        self._ended = set(self._files) if any(self._offsets) else set()
-        for file, offset in zip(self._files, self._offsets, strict=True):
-            file.skip(max(-offset, 0))
-
-    def _leads(self, frames: int) -> list[int]:
-        """Give the number of the next frames that come before each file's start."""
-        return [min(max(offset - self._at, 0), frames) for offset in self._offsets]
-
-    def skip(self, frames: int) -> int:
-        files = zip(self._files, self._leads(frames), strict=True)
-        longest = max(lead + file.skip(frames - lead) for file, lead in files)
-        self._at += longest
-        return longest
-
-    def read(self, frames: int) -> Floats:
-        if len(self._files) == 1:
-            return self._files[0].read(frames)
-        leads = self._leads(frames)
-        parts = [file.read(frames - lead) for file, lead in zip(self._files, leads, strict=True)]
-        longest = max(lead + len(part) for lead, part in zip(leads, parts, strict=True))
-        padded = []
-        for file, lead, part in zip(self._files, leads, parts, strict=True):
-            if (short := longest - lead - len(part)) and file not in self._ended:
-                self._ended.add(file)
-                log.warning(
-                    "%s is shorter than the others, and is silent from %.2f s on; the files must "
-                    "all start at the same instant",
-                    *(file.name, (self._at + len(part)) / file.rate),
-                )
-            padded.append(np.pad(part, ((lead, short), (0, 0))))
-        self._at += longest
-        return np.hstack(padded)
-
-
 def _warn_of_rough_starts(part: Part) -> None:
     times = [time for file in part if file.start and (time := file.start.unix(UTC)) is not None]
     are_aligned = any(offsets_of(part))
     if times and not are_aligned and np.ptp(times) > 0:
         log.warning(
             "the files' start times differ by %.3g s, but are too rough to align them by, so they "
-            "are taken to start together. If they do not, cut them to one instant",
+            "are taken to start together. If they do not, align them with `rtloc sync`",
             np.ptp(times),
         )
+
+
+def _warn_of_wrong_lengths(take: Take) -> None:
+    for file in (file for part in take.parts for file in part):
+        if file.drift and file.pace == 1:
+            log.warning(
+                "%s is %.2f%% %s than the start and end in its name allow, which no clock "
+                "explains, so its drift is not corrected; check that it was copied whole",
+                *(file.name, 100 * abs(file.drift), "longer" if file.drift > 0 else "shorter"),
+            )
 
 
 def _require_fit(take: Take, config: Config) -> None:
@@ -151,7 +118,8 @@ def _require_fit(take: Take, config: Config) -> None:
         if other.rate != first.rate:
             raise InputError(
                 f"{first.name} has a sample rate of {first.rate} Hz and {other.name} of "
-                f"{other.rate} Hz; resample them to one rate"
+                f"{other.rate} Hz; resample them to one rate, or if they are from separate "
+                "recorders, align them with `rtloc sync`"
             )
     channels, needed = sum(file.channels for file in part), max(config.channels) + 1
     has = f"the {len(part)} files have" if part[1:] else f"{first.name} has"

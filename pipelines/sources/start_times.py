@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pipelines.sources.names import moment_in
+from pipelines.sources.names import end_in, moment_in
 from rtloc.errors import InputError
 
 AGREEING = 60.0
@@ -27,6 +27,8 @@ class Start:
     exact: float | None = None
     """The seconds on a clock that is good to a sample, by which files are set against each
     other."""
+    span: float | None = None
+    """The seconds that the file lasts by that clock, if its end is written down too."""
     is_ours: bool = False
     is_timecode: bool = False
     """Whether that clock is the recorder's own count, which may stand still between takes."""
@@ -78,7 +80,7 @@ def zone_of(name: str | None) -> tzinfo | None:
 
 
 def start_of(chunks: dict[bytes, bytes], name: str, rate: float) -> Start | None:
-    """The most telling source wins: one with a zone, then an exact one, then a header."""
+    """The most telling source wins: one with an end, one with a zone, an exact one, a header."""
     bext = chunks.get(b"bext", b"")
     if own := re.match(rb"rtloc start=(\d{1,11}\.\d+)", bext):
         return Start(datetime.fromtimestamp(float(own[1]), UTC), "its header", is_ours=True)
@@ -87,9 +89,9 @@ def start_of(chunks: dict[bytes, bytes], name: str, rate: float) -> Start | None
     return max(filter(None, starts), key=_merit, default=None)
 
 
-def _merit(start: Start) -> tuple[bool, bool, bool]:
+def _merit(start: Start) -> tuple[bool, ...]:
     has_zone = bool(start.moment and start.moment.tzinfo)
-    return has_zone, bool(start.exact), start.moment is not None
+    return bool(start.span), has_zone, bool(start.exact), start.moment is not None
 
 
 def _fixed(sign: str | None, hours: str | None, minutes: str | None) -> tzinfo:
@@ -151,7 +153,10 @@ def _in_name(name: str) -> Start | None:
     if found is None:
         return None
     moment, is_exact = found
-    return Start(moment, "its name", _exact(moment) if is_exact else None)
+    if not is_exact:
+        return Start(moment, "its name")
+    end = end_in(name)
+    return Start(moment, "its name", _exact(moment), _exact(end) - _exact(moment) if end else None)
 
 
 def _exact(moment: datetime) -> float:

@@ -5,7 +5,9 @@ from collections import Counter
 import numpy as np
 
 from rtloc.advice.band import BandCheck
+from rtloc.advice.clear_sounds import ClearSounds
 from rtloc.advice.height import HeightCheck
+from rtloc.advice.order import OrderCheck
 from rtloc.advice.units import UnitCheck
 from rtloc.config.schema import Config
 from rtloc.estimation.estimator import MISFITS, Solved
@@ -30,8 +32,8 @@ CAUSES = {
     "has a tap test), source.height and the speed of sound",
     "region": "it came from outside source.region. Widen that, or check its axes",
     "channels": "fewer than three channels are healthy. Mend those that were named",
-    "closure": "the channels' delays do not add up. Check that all are on one clock, and that they "
-    "are raw microphones",
+    "closure": "the channels' delays do not add up. Check that they are raw microphones, and on "
+    "one clock; `rtloc sync` aligns separate recorders",
     "vague": "not even its direction is clear, as right above a board. Move or widen the array",
     "echo": "echoes are as strong as the direct sound. Bring the microphones closer to the source "
     "and away from walls, or lower detection.confidence",
@@ -39,19 +41,24 @@ CAUSES = {
     "check array.mics, or lower detection.confidence",
 }
 UNSHARED = (
-    "the channels do not share it. Check that they start together on one clock, that array.mics is "
-    "in metres, and array.channels; a pure tone cannot be placed"
+    "the channels do not share it. Check that they start together on one clock (`rtloc sync` "
+    "aligns separate recorders), that array.mics is in metres, and array.channels; a pure tone "
+    "cannot be placed"
 )
 
 
 class Advisor:
     """Names each fault of a channel once, and gives each piece of advice once."""
 
-    def __init__(self, config: Config, solver: Solver) -> None:
+    def __init__(self, config: Config, solver: Solver, *, has_one_clock: bool = True) -> None:
+        """Unless the audio `has_one_clock`, its delays say nothing of the configuration."""
+        self._has_one_clock = has_one_clock
         self._has_placed = False
         self._bursts = 0
         self._heights = HeightCheck(config, solver)
-        self._units = UnitCheck(config, solver)
+        self._clear_sounds = ClearSounds(solver.position_std)
+        self._units = UnitCheck(config, solver, self._clear_sounds)
+        self._order = OrderCheck(config, solver, self._clear_sounds)
         self._band = BandCheck(config)
         self.faults: dict[tuple[int, str], str] = {}
         """It holds what was said of each channel's faults, by channel and kind."""
@@ -71,6 +78,8 @@ class Advisor:
             return []
         self._bursts = heard.examination.bursts
         new_faults = self._new_faults(heard.examination)
+        if not self._has_one_clock:
+            return new_faults
         return new_faults + self._new_advice(heard.examination, heard.layout)
 
     def note_marked(self, events: list[EventReport]) -> None:
@@ -87,9 +96,12 @@ class Advisor:
 
     def _new_advice(self, examination: Examination, layout: Layout) -> list[str]:
         found = {}
-        if "array.mics" not in self.advice and examination.arrivals is not None:
+        is_wiring_named = self.advice.keys() & {"array.mics", "array.channels"}
+        if not is_wiring_named and examination.arrivals is not None:
             ranges = examination.arrivals * layout.speed - layout.offsets
-            found["array.mics"] = self._units.advice(ranges, layout.lag / 2)
+            if self._clear_sounds.add(ranges, layout.lag / 2):
+                found["array.mics"] = self._units.advice()
+                found["array.channels"] = "" if found["array.mics"] else self._order.advice()
         if not self.advice and not any(found.values()):
             found["source.height"] = self._heights.advice()
         if not (self._has_placed or self.advice) and len(layout.pairs):
@@ -104,7 +116,7 @@ class Advisor:
         """Say at the end of a run why it placed nothing, if it heard something."""
         is_plainly_heard = reasons.keys() - DOUBTS or reasons.total() >= FEWEST_DOUBTED
         is_quiet = self._bursts < FEWEST_BURSTS and not is_plainly_heard
-        if self._has_placed or self.advice or is_quiet:
+        if self._has_placed or self.advice or is_quiet or not self._has_one_clock:
             return []
         weights = {why: reasons[why] * (MISFIT_WEIGHT if why in MISFITS else 1) for why in CAUSES}
         likeliest = max(weights, key=weights.__getitem__)

@@ -15,6 +15,7 @@ from rtloc.solvers.solver import NOISIEST_HEARD_BEARING, Solver
 def solver_of(config: Config) -> Solver:
     geometry = Geometry.of(config.mics, config.source.height)
     region = Region.of(config.source.region, geometry.origin) if config.source.region else None
+    pivot = config.array.pivot or config.array.origin or [0, 0]
     return Solver(
         geometry,
         region,
@@ -23,7 +24,8 @@ def solver_of(config: Config) -> Solver:
         significance=config.gate.significance,
         wind_spread=config.wind_std / config.speed,
         rotation_std=radians(config.array.rotation_std),
-        pivot=complex(*(config.array.origin or [0, 0])[:2]) - geometry.origin,
+        pivot=complex(*pivot[:2]) - geometry.origin,
+        origin_std=config.array.origin_std,
         ignored=tuple(Region.of(shape, geometry.origin) for shape in config.ignored),
     )
 

@@ -29,6 +29,8 @@ LOWEST_RATE = 1000
 HIGHEST_RATE = 768_000
 LONGEST_LATENCY = 1.0
 """In seconds. A node sends its status once a second, and more would save nothing."""
+WIDEST_ROTATION_STD = 45.0
+"""In degrees."""
 DEFAULT_CONFIDENCE = 0.8
 ROOM_TEMPERATURE = 20.0
 SPEED_STD_GUESSED = 3.0
@@ -80,7 +82,9 @@ class ArrayTable(_Table):
     lat_lon: list[list[Number]] | None = None
     origin: Annotated[list[Number], Field(min_length=2, max_length=3)] | None = None
     rotation: Number = 0.0
-    rotation_std: Annotated[Spread, Field(le=45)] = 0.0
+    rotation_std: Annotated[Spread, Field(le=WIDEST_ROTATION_STD)] = 0.0
+    pivot: tuple[Number, Number] | None = None
+    origin_std: Spread = 0.0
     channels: list[Channel] | None = None
     position_std: Spread = 0.005
     delays: list[Annotated[Number, Field(ge=-1, le=1)]] | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log10
 
 import numpy as np
@@ -36,7 +36,7 @@ ADVICE = {
     "noisy": "has only noise where the others hear a sound, and is left out. Check its microphone "
     "and cable, and that all channels are in sync",
     "drifting": "is drifting in time against the others, so positions that rest on it are not "
-    "trusted. Record all channels on one clock",
+    "trusted. Record all channels on one clock, or align the recorders with `rtloc sync`",
     "clipping": "is clipping. Turn its gain down",
 }
 
@@ -89,7 +89,7 @@ class Examination:
     """It is (mics, samples)."""
     channels: tuple[ChannelHealth, ...]
     arrivals: Floats | None
-    """The seconds at which its sound reached each microphone, if every pair showed it clearly."""
+    """The seconds at which its sound reached each microphone, if the pairs showed it clearly."""
     bursts: int
     """The number of sounds that have come and gone since the start."""
 
@@ -97,13 +97,14 @@ class Examination:
 class Health:
     """Judges which channels to use, and which to turn over."""
 
-    def __init__(self, channels: list[int]) -> None:
+    def __init__(self, channels: list[int], *, has_one_clock: bool = True) -> None:
         self._channels = channels
+        self._out_of_step = np.full(len(channels), not has_one_clock)
         self._correlation_faults = CorrelationFaults(len(channels))
         self._bursts = Bursts()
         self._had_sound = False
         self._seconds_since_shut = np.full(len(channels), GATE_MEMORY)
-        self.wiring = Wiring.sound(len(channels))
+        self.wiring = replace(Wiring.sound(len(channels)), drifted=self._out_of_step)
 
     def hear(self, layers: Layers) -> None:
         self._bursts.hear(layers.foreground)
@@ -127,7 +128,7 @@ class Health:
         self.wiring = Wiring(
             usable=~np.isin(healths, LEFT_OUT),
             flipped=self._correlation_faults.flipped,
-            drifted=self._correlation_faults.drifted,
+            drifted=self._correlation_faults.drifted | self._out_of_step,
         )
         channels = tuple(
             ChannelHealth(

@@ -37,6 +37,8 @@ FASTEST_DRIFT = 2e-3
 """A delay that changes by more than this in a second belongs to a source that moves."""
 UNEXPLAINED_SHARE = 0.3
 """One channel's drift must explain each pair's change to within this share of the drift."""
+MOSTLY_CLEAR = 0.75
+"""A second gives arrivals if this share of its pairs have a clear peak."""
 SPLIT_DECIMALS = 6
 """Entries of an eigenvector that are zero to this many decimals belong to neither side."""
 TINY_POWER = 1e-20
@@ -79,21 +81,22 @@ class CorrelationFaults:
         }
 
     def observe(self, audio: Floats, correlator: Correlator, alive: Mask) -> Floats | None:
-        """Judge a second that had a sound, and give its arrivals in seconds if all are clear."""
+        """Judge a second that had a sound, and give its arrivals in seconds if they are clear."""
         graph, plan = correlator.graph, correlator.plan
         lags = np.arange(-plan.reach, plan.reach + 1)
         is_possible = abs(lags) <= graph.limits[:, None] * plan.grid_rate + LAG_SLACK
         both_alive = alive[graph.pairs].all(axis=1, keepdims=True)
-        curves = correlator.last_second() * is_possible * both_alive
+        whole_curves = correlator.last_second() * both_alive
+        curves = whole_curves * is_possible
 
         self._judge_noise(abs(curves).max(axis=1), graph, alive, audio, plan.rate)
         peaks = _peaks_of(curves, graph, plan.grid_rate)
         self._judge_polarity(peaks)
         self._judge_drift(peaks)
         if not (peaks.signs > 0).all():
-            return None
-        arrivals: Floats = np.linalg.lstsq(graph.incidence.T, peaks.delays)[0]
-        return arrivals
+            # With the channels in a wrong order, the true delays may seem impossible.
+            peaks = _peaks_of(whole_curves, graph, plan.grid_rate)
+        return _arrivals_of(peaks, plan.grid_rate)
 
     def pause(self) -> None:
         """Note that a second had no sound."""
@@ -160,6 +163,17 @@ def _peaks_of(curves: Floats, graph: PairGraph, grid_rate: float) -> _Peaks:
     lags = top - reach + offsets
     signs *= _closes(np.where(signs, lags, np.nan), graph)
     return _Peaks(graph, lags / grid_rate, signs)
+
+
+def _arrivals_of(peaks: _Peaks, grid_rate: float) -> Floats | None:
+    """Fit arrivals to the clear pairs, if most are clear, and they agree and join all channels."""
+    is_clear = peaks.signs > 0
+    if is_clear.mean() < MOSTLY_CLEAR:
+        return None
+    incidence, delays = peaks.graph.incidence.T[is_clear], peaks.delays[is_clear]
+    arrivals, _, rank, _ = np.linalg.lstsq(incidence, delays)
+    agrees = abs(incidence @ arrivals - delays).max() * grid_rate < 1
+    return arrivals if agrees and rank == peaks.graph.channels - 1 else None
 
 
 def _minority(peaks: _Peaks) -> Mask:

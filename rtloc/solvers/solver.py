@@ -83,6 +83,8 @@ class Solver:
     rotation_std: float = 0.0
     """Radians by which the whole array may be turned about `pivot`."""
     pivot: complex = 0j
+    origin_std: float = 0.0
+    """Metres by which the whole array may be shifted along each axis."""
     noisiest_bearing: float = NOISIEST_BEARING
     ignored: tuple[Region, ...] = ()
     """Places whose sounds a node searches for and solves, but does not publish."""
@@ -149,7 +151,7 @@ class Solver:
 
         outcome = self._outcome(found, passes, inside)
         counted = counted & (outcome <= BEARING)[:, None]
-        return Outcomes(outcome, self._with_rotation(found), counted, used, tau, tau_cov)
+        return Outcomes(outcome, self._with_axes(found), counted, used, tau, tau_cov)
 
     def _fit(
         self, measured: Measurement, cov: Floats, tau: Floats, tau_cov: Floats
@@ -221,13 +223,14 @@ class Solver:
         outcome[~passes.any(axis=1)] = GATE
         return outcome
 
-    def _with_rotation(self, found: Solutions) -> Solutions:
-        """Widen the answers by how far the array may be turned, which no delay can show."""
-        if not self.rotation_std:
+    def _with_axes(self, found: Solutions) -> Solutions:
+        """Widen the answers by how far the array may be turned or shifted, which no delay shows."""
+        if not (self.rotation_std or self.origin_std):
             return found
         swing = self.rotation_std * as_xy(1j * (found.x - self.pivot))
+        of_axes = swing[..., None] * swing[..., None, :] + self.origin_std**2 * np.eye(2)
         return replace(
             found,
-            cov=found.cov + swing[..., None] * swing[..., None, :],
+            cov=found.cov + of_axes,
             bearing_variance=found.bearing_variance + self.rotation_std**2,
         )

@@ -17,10 +17,11 @@ from rtloc.arrays import Floats, as_points, as_xy
 from rtloc.config.files import changed
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
+from rtloc.survey.arrivals import BY_EYE, EXACT_SPEED, LEVEL_BIAS, NO_PRIOR, RULER
+from rtloc.survey.axes import Axes
+from rtloc.survey.board_snaps import Snaps, snaps_of
 from rtloc.survey.fitting import OUTLIER_SIGMAS, Fit, Residuals, aligned, fitted, floor_motions
 from rtloc.survey.impulses import Impulse
-from rtloc.survey.matching import Snaps, snaps_of
-from rtloc.survey.shape import BY_EYE, EXACT_SPEED, LEVEL_BIAS, RULER
 from rtloc.survey.sounds import STAND_OFF_SPREAD
 
 ARRIVAL_NOISES = (0.3, 0.05, 0.01)
@@ -42,7 +43,6 @@ WORST_ROTATION = 4.0
 """It is also refused if a rotation is unsure by more than this many degrees."""
 WORST_MOVE = 3 * BY_EYE
 FEWEST_FITTING = 0.6
-NO_PRIOR = 1e3
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ class BoardsSurvey:
     guesses: list[Config]
     configs: list[Config]
     origin_stds: Floats
+    axes: Axes
+    """How unsure the boards' common axes are in the room."""
     used: int
     left_out: int
 
@@ -185,7 +187,9 @@ def survey_boards(guesses: list[Config], impulses: list[list[Impulse]]) -> Board
         }
         configs.append(changed(guess, array=array))
     used = int(fits.sum())
-    return BoardsSurvey(guesses, configs, origin_stds, used, max(map(len, impulses)) - used)
+    left_out = max(map(len, impulses)) - used
+    axes = Axes.from_guess(origins, guessed)
+    return BoardsSurvey(guesses, configs, origin_stds, axes, used, left_out)
 
 
 def _errors(fit: Fit[_Shared], guesses: list[Config]) -> tuple[Floats, Floats]:

@@ -217,6 +217,8 @@ def _applied(config: Config, fit: Fit[Corrections], places: list[complex]) -> Co
         array={
             "delays": (delays - delays.mean()).round(8).tolist(),
             "position_std": round(_position_std(config, fit, places), 5),
+            # The spots are in the room's axes, and so end a survey's doubt about those.
+            **dict.fromkeys(["pivot", "rotation_std", "origin_std"] if config.array.pivot else []),
         },
         medium={
             "speed": round(config.speed / (1 + fit.shared.slowness.item()), 3),

@@ -90,9 +90,11 @@ def fitted(
     residuals, damping = problem.residuals(values), FIRST_DAMPING
     for _ in range(MOST_STEPS):
         information, gradient = problem.normal_equations(values, residuals)
+        # A value that is given as exact has huge information, and must not damp the others.
+        usual_information = np.median(information.diagonal())
         gain = -1.0
         while gain < 0 and damping < HOPELESS_DAMPING:
-            damped = information + damping * information.diagonal().mean() * identity(len(values))
+            damped = information + damping * usual_information * identity(len(values))
             trial = values - splu(damped.tocsc()).solve(gradient)
             gain = residuals.cost() - problem.residuals(trial).cost()
             damping *= AFTER_GAIN if gain >= 0 else AFTER_LOSS
@@ -149,16 +151,22 @@ class _Problem(Generic[Unknowns]):
             return (self.residuals(moved).flat() - flat) / NUDGE
 
         all_rows = np.arange(len(flat))
-        entries = [(slopes(n), all_rows, np.full(len(flat), n)) for n in range(self.shared_count)]
+        entries = [
+            _nonzero(slopes(column), all_rows, np.full(len(flat), column))
+            for column in range(self.shared_count)
+        ]
         sound_rows = all_rows[: len(flat) - len(residuals.shared_priors)]
         for unknown in range(own_count):
             columns = self.shared_count + own_count * np.arange(sounds) + unknown
             by_row = columns.repeat(len(sound_rows) // sounds)
-            entries.append((slopes(columns)[sound_rows], sound_rows, by_row))
+            entries.append(_nonzero(slopes(columns)[sound_rows], sound_rows, by_row))
         data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        is_nonzero = data != 0
-        at = (rows[is_nonzero], columns[is_nonzero])
-        return csr_array((data[is_nonzero], at), shape=(len(flat), len(values)))
+        return csr_array((data, (rows, columns)), shape=(len(flat), len(values)))
+
+
+def _nonzero(data: Floats, rows: Indices, columns: Indices) -> tuple[Floats, Indices, Indices]:
+    is_nonzero = data != 0
+    return data[is_nonzero], rows[is_nonzero], columns[is_nonzero]
 
 
 def _flattened(unknowns: Any) -> Floats:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import butter, correlate, lfilter, resample_poly, sosfilt
 
 from rtloc.arrays import TINY, Floats, Mask
@@ -39,6 +40,11 @@ ABOVE_NOISE = 5.0
 OF_PEAK = 0.12
 """It must also reach this share of the peak. An echo can be louder, and a filter rings before
 it."""
+LOUDEST_LEAK = 0.05
+"""A channel that has under this share of another's first wave, at the same instant, has that
+through the wiring and not through the air."""
+ABOVE_LEAK = 3.0
+"""Its own first arrival is this many times louder than what leaks into it."""
 HEARD = 8.0
 """A channel's peak must be this many times its noise."""
 WAVE_BEFORE = 0.0003
@@ -49,6 +55,9 @@ SLACK = 0.0006
 """Matching may move an arrival by this many seconds."""
 ALIKE = 0.6
 """With a lower correlation than this, an arrival stays where it was picked."""
+WORST_BLUR = WAVE_BEFORE + WAVE_AFTER + 2 * SLACK
+"""An arrival whose first wave is quite unlike the original may be anywhere in the seconds that
+are searched for it."""
 CLIPPED = 0.98
 
 
@@ -58,6 +67,8 @@ class Impulse:
 
     arrivals: Floats
     """In seconds into the audio, as the channels have them. They are NaN where it was not heard."""
+    likeness: Floats
+    """The correlation of its first wave with that of the channel which heard it first."""
     direct: Floats
     tail: Floats
     """The RMS of the first arrival, and that of the reverberation after it."""
@@ -68,6 +79,21 @@ class Impulse:
         return float(np.nanmin(self.arrivals))
 
     @property
+    def blurs(self) -> Floats:
+        """The deviations, in seconds, that echoes within the first wave give the arrivals.
+
+        Such echoes make the wave unlike its original, as they do down a corridor.
+        """
+        blurs: Floats = WORST_BLUR * (1 - self.likeness.clip(0)) ** 2
+        return blurs
+
+    @property
+    def prominence(self) -> Floats:
+        """The direct sound against the reverberation, which does not depend on a gain."""
+        prominence: Floats = self.direct / (self.tail + TINY)
+        return prominence
+
+    @property
     def first_mic(self) -> int:
         return int(np.nanargmin(self.arrivals))
 
@@ -75,10 +101,17 @@ class Impulse:
 class ImpulseFinder:
     """Takes a stream of blocks, and keeps only what the next impulse needs."""
 
-    def __init__(self, config: Config, rate: float, longest_delay: float) -> None:
-        """An impulse reaches all the microphones within `longest_delay` seconds."""
-        self._channels = config.channels
-        self._signs = np.array(config.array.polarity or [1] * len(config.channels))
+    def __init__(
+        self, config: Config, rate: float, longest_delay: float, recorded: range | None = None
+    ) -> None:
+        """An impulse reaches all the microphones within `longest_delay` seconds.
+
+        If the blocks hold only the channels `recorded`, it keeps to the microphones on those.
+        """
+        recorded = recorded or range(config.device_channels)
+        mics = mics_among(recorded, config)
+        self._channels = [config.channels[mic] - recorded.start for mic in mics]
+        self._signs = np.array(config.array.polarity or [1] * len(config.channels))[mics]
         self._rate = rate
         self._hop = max(round(HOP * rate), 1)
         self._crossing = round(longest_delay * rate)
@@ -153,14 +186,19 @@ class ImpulseFinder:
         fine_rate = oversampling * self._rate
         fine = resample_poly(audio[:, first:early_end], oversampling, 1, axis=1)
         is_clipped = np.asarray(self._is_clipped[:, first:early_end].any(axis=1))
-        picks, is_heard = _first_arrivals(fine, noise_samples=oversampling * self._before // 2)
-        if is_heard.sum() < 2:
+        picks, is_heard = _first_arrivals(fine, oversampling * self._before // 2, fine_rate)
+        if is_heard.sum() < min(len(is_heard), 2):
             return None
-        picks, direct = _matched(fine, picks, is_heard, is_clipped, fine_rate)
+        waves = _matched(fine, picks, is_heard, is_clipped, fine_rate)
 
         tail = audio[:, beginning + self._crossing + round(TAIL_FROM * self._rate) :]
-        arrivals = (self._start + first) / self._rate + picks / fine_rate
-        return Impulse(np.where(is_heard, arrivals, np.nan), direct, _rms(tail), is_clipped)
+        arrivals = (self._start + first) / self._rate + waves.picks / fine_rate
+        arrivals[~is_heard] = np.nan
+        return Impulse(arrivals, waves.likeness, waves.rms, _rms(tail), is_clipped)
+
+
+def mics_among(channels: range, config: Config) -> list[int]:
+    return [mic for mic, channel in enumerate(config.channels) if channel in channels]
 
 
 def _rms(audio: Floats) -> Floats:
@@ -168,35 +206,60 @@ def _rms(audio: Floats) -> Floats:
     return rms
 
 
-def _first_arrivals(audio: Floats, noise_samples: int) -> tuple[Floats, Mask]:
+def _first_arrivals(audio: Floats, noise_samples: int, rate: float) -> tuple[Floats, Mask]:
     """Pick each channel's first sample of the sound, and mark the channels that hear it."""
     noise = _rms(audio[:, :noise_samples])
     sizes = abs(audio[:, noise_samples:])
     peaks = sizes.max(axis=1)
-    threshold = np.maximum(ABOVE_NOISE * noise, OF_PEAK * peaks)
-    return noise_samples + (sizes > threshold[:, None]).argmax(axis=1), peaks > HEARD * noise
+    threshold = np.maximum(ABOVE_NOISE * noise, OF_PEAK * peaks)[:, None]
+    is_above = sizes > np.maximum(threshold, ABOVE_LEAK * _leaks(sizes, rate))
+    is_heard = (peaks > HEARD * noise) & is_above.any(axis=1)
+    return noise_samples + is_above.argmax(axis=1), is_heard
 
 
-def _matched(
-    audio: Floats, picks: Floats, is_heard: Mask, is_clipped: Mask, rate: float
-) -> tuple[Floats, Floats]:
-    """Move the picks to where the first wave matches that of one channel, and give its RMS."""
+def _leaks(sizes: Floats, rate: float) -> Floats:
+    """Estimate what each channel has of the loudest one through crosstalk, sample by sample.
+
+    A snap is a hundred times louder at its own microphone, so even a faint leak comes first.
+    """
+    loudest = sizes[sizes.max(axis=1).argmax()]
+    begins = int((loudest > OF_PEAK * loudest.max()).argmax())
+    first_wave = slice(begins, begins + round(WAVE_AFTER * rate))
+    shares = _rms(sizes[:, first_wave]) / (_rms(loudest[first_wave]) + TINY)
+    envelope = maximum_filter1d(loudest, 2 * round(WAVE_BEFORE * rate))
+    return np.outer(np.where(shares < LOUDEST_LEAK, shares, 0), envelope)
+
+
+@dataclass(frozen=True)
+class _Waves:
+    """The first wave in each channel. The arrays are (microphones,)."""
+
+    picks: Floats
+    likeness: Floats
+    rms: Floats
+
+
+def _matched(audio: Floats, picks: Floats, is_heard: Mask, is_clipped: Mask, rate: float) -> _Waves:
+    """Move the picks to where the first wave matches that of one channel."""
     before, after, slack = (round(seconds * rate) for seconds in (WAVE_BEFORE, WAVE_AFTER, SLACK))
     audio = np.pad(audio, ((0, 0), (0, after + slack)))
     # The reference is the first channel to hear the sound, if possible one that did not clip.
     reference = np.lexsort((picks, is_clipped, ~is_heard))[0]
     wave = audio[reference, picks[reference] - before : picks[reference] + after]
 
-    matched, direct = picks.astype(float), np.zeros(len(picks))
+    waves = _Waves(picks.astype(float), *np.zeros((2, len(picks))))
     for mic, pick in enumerate(picks):
         around = audio[mic, pick - before - slack : pick + after + slack]
         energies = np.convolve(around**2, np.ones(len(wave)), "valid")
         likeness = correlate(around, wave, "valid") / np.sqrt(energies * (wave @ wave) + TINY)
         best = int(likeness.argmax())
         if likeness[best] < ALIKE or best in (0, 2 * slack):
-            direct[mic] = np.sqrt(energies[slack] / len(wave))
-            continue
-        left, top, right = likeness[best - 1 : best + 2]
-        matched[mic] += best - slack + (right - left) / (2 * (2 * top - left - right) + TINY)
-        direct[mic] = np.sqrt(energies[best] / len(wave))
-    return matched, direct
+            best = slack
+        else:
+            left, top, right = likeness[best - 1 : best + 2]
+            waves.picks[mic] += (
+                best - slack + (right - left) / (2 * (2 * top - left - right) + TINY)
+            )
+        waves.likeness[mic] = likeness[best]
+        waves.rms[mic] = np.sqrt(energies[best] / len(wave))
+    return waves

@@ -42,8 +42,14 @@ class Sounds(Rows):
 
     ranges: Floats
     """The metres by which each microphone heard it after the first, or NaN, (sounds, mics)."""
+    blurs: Floats
+    """The deviation of each of those that its own wave shows, in metres."""
+    times: Floats
+    """In seconds. They matter only where clocks drift."""
     beside: Indices
     """The microphone that it was a snap beside, or NOWHERE."""
+    anchor: Indices
+    """The anchor that it was a snap at, or NOWHERE."""
     stand_off: Floats
     """The metres to the nearest microphone, or infinity if they are unknown."""
     stand_off_spread: Floats
@@ -56,6 +62,11 @@ class Sounds(Rows):
     def is_snap(self) -> Mask:
         is_snap: Mask = self.beside != NOWHERE
         return is_snap
+
+    @property
+    def is_anchored(self) -> Mask:
+        is_anchored: Mask = self.anchor != NOWHERE
+        return is_anchored
 
     def without_snap(self) -> list[int]:
         """List the microphones that no snap was beside."""
@@ -94,7 +105,10 @@ def sounds_of(impulses: list[Impulse], config: Config) -> Sounds:
         if stand_off < min(CLOSE, CLOSE_SHARE * to_next):
             beside[index] = nearest
         stand_offs[index] = stand_off
-    return Sounds(ranges, beside, stand_offs, spreads)
+    times = np.array([impulse.time for impulse in impulses])
+    blurs = np.reshape([impulse.blurs for impulse in impulses], ranges.shape) * config.speed
+    anchor = np.full(len(impulses), NOWHERE)
+    return Sounds(ranges, blurs, times, beside, anchor, stand_offs, spreads)
 
 
 def stand_off_of(levels: Floats, ranges: Floats) -> float:
@@ -126,4 +140,6 @@ def sounds_at(arrivals: Floats, beside: Indices, config: Config) -> Sounds:
     """Make the sounds of which only the `arrivals` (sounds, mics) are known, in seconds."""
     stand_offs = np.where(beside == NOWHERE, np.inf, USUAL_STAND_OFF)
     spreads = np.full(len(beside), USUAL_SPREAD)
-    return Sounds(_ranges(arrivals, config), beside, stand_offs, spreads)
+    times, anchor = np.zeros(len(beside)), np.full(len(beside), NOWHERE)
+    blurs = np.zeros(arrivals.shape)
+    return Sounds(_ranges(arrivals, config), blurs, times, beside, anchor, stand_offs, spreads)

@@ -8,6 +8,7 @@ from rtloc.config.schema import Config
 from rtloc.geometry.microphones import Geometry
 from rtloc.intake.block import Block
 from rtloc.survey.impulses import Impulse, ImpulseFinder
+from rtloc.survey.sounds import CLOSE, stand_off_of
 
 BESIDE = 0.5
 """A tap beside a microphone reaches the others later by their distances from it. A sound counts as
@@ -46,7 +47,10 @@ class TapTest:
     def _note(self, impulse: Impulse) -> None:
         ranges = impulse.arrivals * self._config.speed - self._config.offsets
         channel = self._config.channels[int(np.nanargmin(ranges))]
-        is_beside = np.nanmean(ranges) - np.nanmin(ranges) > self._least_lead
+        ranges -= np.nanmin(ranges)
+        leads = np.nanmean(ranges) > self._least_lead
+        # A word from the side leads too, but is nearly as loud at the other microphones.
+        is_beside = leads and stand_off_of(impulse.prominence, ranges) < CLOSE
         # A tap may be repeated.
         if is_beside and self._order[-1:] != [channel]:
             self._order.append(channel)

@@ -12,6 +12,8 @@ SEAM = 1.5
 """A start that is given in seconds may miss the end of the part before by this many."""
 EXACT_SEAM = 2
 """One that is given to a sample may miss it by this many samples."""
+FASTEST_CRYSTAL = 5e-4
+"""A file whose length is off by more than this share was cut, or lost audio."""
 FEWEST_TO_BEGIN = 3
 """A take of files that start apart begins once this many files have started."""
 
@@ -43,7 +45,19 @@ class File:
 
     @property
     def seconds(self) -> float:
-        return (self.frames or 0) / self.rate
+        return (self.frames or 0) / self.rate / self.pace
+
+    @property
+    def drift(self) -> float | None:
+        """The share by which it has more frames than its stated start and end allow for."""
+        if not (self.start and self.start.span and self.frames):
+            return None
+        return self.frames / self.rate / self.start.span - 1
+
+    @property
+    def pace(self) -> float:
+        """Its frames for each that a true clock would have counted."""
+        return 1 + self.drift if self.drift and abs(self.drift) < FASTEST_CRYSTAL else 1.0
 
 
 Part = tuple[File, ...]
@@ -77,13 +91,13 @@ def pause_between(before: Part, after: Part) -> float | None:
     return 0.0 if abs(pause) < (EXACT_SEAM / first.rate if is_exact else SEAM) else pause
 
 
-def offsets_of(part: Part) -> list[int]:
-    """Give each file's first frame within the part, as far as their starts tell."""
+def offsets_of(part: Part) -> list[float]:
+    """Give each file's start in frames of the part, as far as their starts tell."""
     if not have_one_clock([file.start for file in part]):
-        return [0] * len(part)
+        return [0.0] * len(part)
     starts = [file.start.exact or 0 for file in part if file.start]
     begins = sorted(starts)[:FEWEST_TO_BEGIN][-1]
-    offsets = [round((start - begins) * part[0].rate) for start in starts]
+    offsets = [(start - begins) * part[0].rate for start in starts]
     for file, offset in zip(part, offsets, strict=True):
         if file.frames is not None and offset + file.frames < max(offsets):
             raise InputError(

@@ -138,3 +138,19 @@ def test_a_fan_that_runs_from_the_start_brings_no_advice_on_the_height(run):
     scene = Scene([[*mic, 2.5] for mic in SQUARE], rt60=0.45)
     scene.play(voice(scene.rng, 2, scene.rate), SPOTS[0], 10).fan(-5)
     assert run(scene.audio, scene.rate, scene.tables(source={"height": [1.1, 1.75]})).err == ""
+
+
+@pytest.mark.parametrize(
+    ("mics", "order"),
+    [
+        ([[3.0, 2.4], [3.09, 2.4], [3.11, 2.48], [2.98, 2.5]], [0, 2, 1, 3]),
+        ([[2.6, 2.2], [3.5, 2.1], [3.7, 2.8], [3.1, 3.2], [2.5, 2.9]], [1, 0, 2, 3, 4]),
+    ],
+)
+def test_channels_in_another_order_are_named_with_the_order_that_fits(caplog, mics, order):
+    scene = Scene(mics, rt60=0.2).talk([(1.5, 1.2), (4.8, 1.5), (4.5, 4.0), (1.6, 3.8)], seconds=3)
+    array = {"position_std": 0.002}
+    scene.messages(array=array)
+    assert caplog.text == ""
+    scene.messages(scene.audio[:, order], array=array)
+    assert f"channels = {order}" in caplog.text
