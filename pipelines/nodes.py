@@ -12,10 +12,10 @@ from pipelines.offline.workers import Cluster, Cores
 from pipelines.runner import Stage, limited, node_for, paced, recorded, run, tapped
 from pipelines.sinks.assembly import Outputs
 from pipelines.sinks.beam import BeamRequest, BeamStage
-from pipelines.sinks.clips import LIVE_BACKLOG, ClipFile, ClipFolder, ClipStage
+from pipelines.sinks.clips import ClipFolder, ClipStage
+from pipelines.sinks.live_clips import LiveClips
 from pipelines.sinks.logs import Sink, is_table
 from pipelines.sinks.outputs import make_folder, require_folder
-from pipelines.sinks.writer_thread import WriterThread
 from pipelines.sources.capture.live import LiveSource
 from pipelines.sources.capture.raw import RawSource
 from pipelines.sources.excerpt import Excerpt
@@ -96,13 +96,14 @@ def run_live(
 
     stages: list[Stage] = []
     if beam:
-        write = beam.live_writer(card.rate, stack, None if outputs.out else on_closed_pipe)
+        write = beam.live_writer(stack, None if outputs.out else on_closed_pipe)
         stages.append(BeamStage(config, node, beam.at, write))
+    wait_for_clips = None
     if folder := clip_folder(outputs):
-        saver = WriterThread(str(outputs.clips), ClipFile.save, backlog=LIVE_BACKLOG)
-        stack.enter_context(closing(saver))
-        stages.append(ClipStage(config, card.rate, folder, saver.send))
-    sinks += outputs.live_logs(on_closed_pipe, append=True)
+        clips = stack.enter_context(closing(LiveClips(str(outputs.clips))))
+        stages.append(ClipStage(config, card.rate, folder, clips.send))
+        wait_for_clips = clips.wait_for
+    sinks += outputs.live_logs(on_closed_pipe, append=True, wait_for=wait_for_clips)
     log.info("publishing on %s", publisher.endpoint)
     run(node, source, sinks, stop, stages, realtime=True)
 
@@ -130,7 +131,8 @@ def run_replay(
 
     stages: list[Stage] = []
     if replay.beam:
-        write = replay.beam.writer(recording.rate, outputs.command, outputs.stack)
+        has_others = bool(outputs.out or replay.subscribers or outputs.has_others)
+        write = replay.beam.writer(outputs.command, outputs.stack, has_others=has_others)
         stages.append(BeamStage(config, node, replay.beam.at, write))
     if folder := clip_folder(outputs):
         stages.append(ClipStage(config, recording.rate, folder, marks=marks))

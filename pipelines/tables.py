@@ -24,7 +24,13 @@ CLOCK = re.compile(
     r"(?: ?(?P<half>[ap])\.?m\.?)?",
     re.IGNORECASE,
 )
+BARE_QUOTE = re.compile(r'(?<![^\t\n])(?! *"(?:[^"\t\n]|"")*"(?![^\t\r\n])) *"[^\t\r\n]*')
+"""A cell that begins with a quotation mark, but is not quoted as a spreadsheet would do it."""
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+
+
+class NoHeaderError(InputError):
+    """A file is not the kind of table that was looked for."""
 
 
 @dataclass(frozen=True)
@@ -113,11 +119,17 @@ class Table:
 
 
 def read_table(
-    path: Path, is_header: Callable[[set[str]], bool], expected: str, *, has_summaries: bool = True
+    path: Path,
+    is_header: Callable[[set[str]], bool],
+    expected: str,
+    *,
+    has_summaries: bool = True,
+    has_bare_tabs: bool = False,
 ) -> Table:
     """The header is the first line that `is_header` accepts, with any of the usual separators.
 
-    Where a table `has_summaries`, a row with a word like "total" in it is no measurement.
+    Where a table `has_summaries`, a row with a word like "total" in it is no measurement. Where it
+    `has_bare_tabs`, a quotation mark between tabs is text, unless a whole cell is quoted.
     """
     text = read_text(path, MOST_MEGABYTES)
     for number, line in enumerate(islice(io.StringIO(text), TITLE_LINES), 1):
@@ -129,12 +141,18 @@ def read_table(
                 if twice := {key for key in keys if key and keys.count(key) > 1}:
                     raise InputError(f"{path}: the column {min(twice)} comes twice; rename one")
                 named = {key: title for key, title in zip(keys, titles, strict=True) if key}
+                if has_bare_tabs and separator == "\t":
+                    text = BARE_QUOTE.sub(_quoted, text)
                 return Table(named, _rows(text, number, separator, keys, has_summaries))
-    raise InputError(f"{path} has no header that fits; its first line should name {expected}")
+    raise NoHeaderError(f"{path} has no header that fits; its first line should name {expected}")
+
+
+def _quoted(cell: re.Match[str]) -> str:
+    return '"' + cell[0].replace('"', '""') + '"'
 
 
 def _key_of(title: str) -> str:
-    plain = unicodedata.normalize("NFKC", title).lower().lstrip("#")
+    plain = unicodedata.normalize("NFKC", title).lower().lstrip("#").rstrip("*")
     return re.sub(r"[\s_\-\u200b\ufeff]", "", plain)
 
 

@@ -197,7 +197,7 @@ class Node:
     def idle(self, state: str, timestamp: float) -> list[Posted]:
         """Say why there is no audio."""
         self.has_stopped = state == "stopped"
-        self._tell(self._front_end.resume(self._front_end.position, self.rate))
+        self._tell(self._front_end.pause())
         self._channels = self._unknown_channels
         return self._end_all(state, timestamp)
 

@@ -40,8 +40,9 @@ def query_hostapis(index):
     return {"name": APIS[index]}
 
 
-def check_input_settings(*_, **__):
-    pass
+def check_input_settings(*_, samplerate=None, **__):
+    if samplerate != CARD.get("only_rate", samplerate):
+        raise PortAudioError("Invalid sample rate")
 
 
 class RawInputStream:

@@ -23,7 +23,7 @@ from tests.rooms import of_type
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 NEEDS_MORE = re.compile(
-    r"rtloc (live|devices|check --|survey --|survey door|listen|dashboard)|--dashboard|--loop|tcp://"
+    r"rtloc (live|devices|check --|survey --|survey door|survey take|sync|listen|dashboard)|--dashboard|--loop|tcp://"
 )
 """Sound cards, another process or Ctrl-C. Of these commands, only the flags are checked."""
 OUTPUTS = re.compile(r"(?:--out|--events|--turns|--beam|--clips|>) ([\w./]+)")

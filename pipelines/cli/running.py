@@ -156,7 +156,7 @@ def replay(
         from pipelines.sinks.logs import is_table
         from pipelines.sources.excerpt import Excerpt
         from pipelines.sources.gaps import gaps_path
-        from pipelines.sources.marking import marks_of_take
+        from pipelines.sources.marks.matching import marks_of_take
         from pipelines.sources.recording import Recording
         from pipelines.sources.start_times import zone_of
         from rtloc.config.files import load_config, path_of

@@ -60,11 +60,13 @@ class DelayTable:
         self._variance = (sigma or 0) ** 2
         self.rows = table.rows
         self._sums, self._summed = np.zeros(len(self._keys)), 0
+        self.ends_with_sums = False
+        """Whether the latest row is the sum of those above it, as a spreadsheet's totals are."""
         self.extra = {key: title for key, title in keys.items() if key not in self._keys}
 
     def values_of(self, row: Row) -> list[float]:
         """In metres; NaN where a microphone heard nothing. Raises ValueError for a bad row."""
-        self._refuse_a_total([row.seconds_or_none(key) or 0.0 for key in self._keys])
+        self._add_up([row.seconds_or_none(key) or 0.0 for key in self._keys])
         if self.has_times:
             times = row.moments(self._keys)
             first = min((time for time in times if time is not None), default=0)
@@ -79,12 +81,10 @@ class DelayTable:
                 raise ValueError("s11, s12, s22 are not positive definite; give variances in m²")
         return values
 
-    def _refuse_a_total(self, cells: list[float]) -> None:
-        """A spreadsheet's row of sums need not have a label."""
-        is_total = self._summed > 2 and all(cells) and np.allclose(cells, self._sums, 1e-7, 0)
-        if is_total:
-            raise ValueError("it is the total of the rows above; delete it")
-        if max(map(abs, cells)) < 1e100:
+    def _add_up(self, cells: list[float]) -> None:
+        is_sum = self._summed > 2 and all(cells) and np.allclose(cells, self._sums, 1e-7, 0)
+        self.ends_with_sums = bool(is_sum)
+        if max(map(abs, cells)) < LARGEST**2:
             self._sums, self._summed = self._sums + cells, self._summed + 1
 
     def measurement_of(self, values: Floats) -> tuple[Measurement, Floats | None]:

@@ -18,7 +18,7 @@ from pipelines.sinks.outputs import readable
 from pipelines.sinks.ownership import has_content, move_aside, replacing
 from pipelines.sources.folders.cards import takes_below
 from pipelines.sources.folders.takes import Take
-from pipelines.sources.marking import marks_of_takes
+from pipelines.sources.marks.matching import marks_of_takes
 from rtloc.config.schema import Config
 from rtloc.errors import InputError
 from rtloc.messages.types import Fields
@@ -59,7 +59,10 @@ class FolderReplay:
                 continue
             own_clips = clips and replace(clips, path=clips.path / name)
             target = self._out / f"{name}.jsonl"
-            self._jobs.append(Job(take, target, config, zone, marks, own_clips))
+            # A cluster's workers may be in other zones.
+            start = take.parts[0][0].start
+            settled = start.settled_zone(zone) if start else zone
+            self._jobs.append(Job(take, target, config, settled, marks, own_clips))
         self.waiting = [job for job in self._jobs if not _is_done(job, needs_turns)]
         self._without_log = {job.target for job in self.waiting}
 

@@ -153,6 +153,8 @@ def solve_table(
         file.flush()
     if solver.bad == total:
         raise InputError(f"{path} has no row that can be solved; put numbers below its header")
+    if table.ends_with_sums:
+        log.warning("%s: the last row is the sum of the others; if it is a total, delete it", path)
     if solver.bad:
         log.warning("%d of %d rows could not be read; the rest is solved", solver.bad, total)
 

@@ -164,8 +164,20 @@ class Outputs:
         printed = _standard_output(_print_bytes, everything=everything)
         return [*sinks, Dispensable(printed) if self._has_other_readers else printed]
 
-    def live_logs(self, on_closed_pipe: Callable[[], None] | None, *, append: bool) -> list[Sink]:
-        """They never hold up the caller."""
+    def live_logs(
+        self,
+        on_closed_pipe: Callable[[], None] | None,
+        *,
+        append: bool,
+        wait_for: Callable[[list[Fields]], None] | None = None,
+    ) -> list[Sink]:
+        """They never hold up the caller. Each calls `wait_for` before it writes some messages."""
+
+        def send(sink: Sink, messages: list[Fields]) -> None:
+            if wait_for:
+                wait_for(messages)
+            sink.send(messages)
+
         named = [
             (str(path), self.table(kind, append=append)) for kind, path in self.listings.items()
         ]
@@ -175,7 +187,8 @@ class Outputs:
             write = partial(write_to, sys.stdout.fileno())
             named.append(("standard output", _standard_output(write)))
         writers = (
-            WriterThread[list[Fields]](name, sink.send, on_closed_pipe) for name, sink in named
+            WriterThread[list[Fields]](name, partial(send, sink), on_closed_pipe)
+            for name, sink in named
         )
         return [self.stack.enter_context(closing(writer)) for writer in writers]
 

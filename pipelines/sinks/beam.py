@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipelines.sinks.outputs import discard_standard_output
 from pipelines.sinks.ownership import is_work_of, replacing
 from pipelines.sinks.recorder import Recorder
 from pipelines.sinks.writer_thread import WriterThread, write_to
@@ -52,11 +53,12 @@ class BeamRequest:
     def is_piped(self) -> bool:
         return self.path == STANDARD_OUTPUT
 
-    def writer(self, rate: float, command: str, stack: ExitStack) -> Callable[[Block], None]:
-        """Open the output. It goes at its reader's pace."""
+    def writer(
+        self, command: str, stack: ExitStack, *, has_others: bool = False
+    ) -> Callable[[Block], None]:
+        """Open the output. It goes at its reader's pace. If it `has_others`, that may leave."""
         if self.is_piped:
-            log.info("standard output has the beam: one channel of s16le at %.0f Hz", rate)
-            return partial(_write_samples, sys.stdout.fileno())
+            return _Player(is_dispensable=has_others).write
         if self.path.is_file() and command != "live" and is_work_of(self.path, command):
             self.path.unlink()
         recorder = Recorder(self.path)
@@ -65,10 +67,10 @@ class BeamRequest:
         return recorder.write if command == "live" else partial(_record, recorder, self.path)
 
     def live_writer(
-        self, rate: float, stack: ExitStack, on_closed_pipe: Callable[[], None] | None
+        self, stack: ExitStack, on_closed_pipe: Callable[[], None] | None
     ) -> Callable[[Block], None]:
         """Open the output behind a thread, so that it never holds up the node."""
-        write = self.writer(rate, "live", stack)
+        write = self.writer("live", stack)
         if self.is_piped:
             writer = WriterThread("the beam's reader", write, on_closed_pipe, PLAYER_BACKLOG)
         else:
@@ -83,14 +85,20 @@ class BeamStage:
         self, config: Config, node: Node, at: Sequence[float] | None, write: Callable[[Block], None]
     ) -> None:
         self._node = node
-        self._beam = Beam(config, node.rate, at, node.position)
+        self._new_beam = partial(Beam, config, at=at, start=node.position)
+        self._rate = node.rate
+        self._beam = self._new_beam(node.rate)
         self._write = write
         self._start = node.position
         self._epoch = 0.0
         self._written = 0
 
     def follow(self, block: Block | None, posted: list[Posted]) -> None:
-        rate = self._node.rate
+        if self._node.rate != self._rate:
+            # The rate of a card that is waited for is only a guess until its first audio.
+            self._rate = self._node.rate
+            self._beam = self._new_beam(self._rate)
+        rate = self._rate
         if block is not None:
             self._beam.hear(block)
             self._epoch = block.timestamp - (block.start - self._start) / rate
@@ -109,8 +117,23 @@ def _record(recorder: Recorder, path: Path, block: Block) -> None:
         raise RtlocError(f"{path} is incomplete; make room on the disk and run it again")
 
 
-def _write_samples(descriptor: int, block: Block) -> None:
-    write_to(descriptor, np.rint(FULL_SCALE * block.samples).astype("<i2").tobytes())
+class _Player:
+    """Standard output, as bare samples."""
+
+    def __init__(self, *, is_dispensable: bool) -> None:
+        self._is_dispensable = is_dispensable
+
+    def write(self, block: Block) -> None:
+        if block.start == 0:
+            log.info("standard output has the beam: one channel of s16le at %.0f Hz", block.rate)
+        samples = np.rint(FULL_SCALE * block.samples).astype("<i2")
+        try:
+            write_to(sys.stdout.fileno(), samples.tobytes())
+        except BrokenPipeError:
+            if not self._is_dispensable:
+                raise
+            log.info("the beam's reader has left; the other outputs go on")
+            discard_standard_output()
 
 
 def _place_of(text: str) -> list[float]:

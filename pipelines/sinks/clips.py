@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from zlib import crc32
 
@@ -20,9 +21,6 @@ from rtloc.messages.outbox import Posted
 from rtloc.messages.status import StatusReport
 from rtloc.messages.types import Fields
 from rtloc.sources.events import LONGEST, EventReport
-
-LIVE_BACKLOG = 16
-"""Clips that may wait for a slow disk. Each holds seconds of all the channels."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +43,8 @@ class ClipFile:
     path: Path
     clip: Clip
     rate: float
+    event: Fields
+    """The message that names it."""
 
     def save(self) -> None:
         """Its name comes from its audio, so a file that has the name is already this clip."""
@@ -75,13 +75,18 @@ class ClipStage:
         make_folder(folder.path)
         # Events come in the order of the marks, so a short one may wait for the longest.
         longest = max((mark.searched_seconds for mark in marks or []), default=0)
-        self._clipper = Clipper(config, rate, max(longest, LONGEST))
+        self._new_clipper = partial(Clipper, config, longest_event=max(longest, LONGEST))
+        self._clipper = self._new_clipper(rate)
         self._rate = rate
         self._folder = folder
         self._save = save
 
     def follow(self, block: Block | None, posted: list[Posted]) -> None:
         if block is not None:
+            if block.rate != self._rate:
+                # The rate of a card that is waited for is only a guess until its first audio.
+                self._rate = block.rate
+                self._clipper = self._new_clipper(block.rate)
             self._clipper.hear(block)
         for one in posted:
             if isinstance(one.report, StatusReport):
@@ -90,7 +95,7 @@ class ClipStage:
                 clip = self._clipper.clip_of(one.report)
                 path = self._folder.path / _file_name(one.message, clip)
                 one.message["clip"] = self._folder.name_of(path)
-                self._save(ClipFile(path, clip, self._rate))
+                self._save(ClipFile(path, clip, self._rate, one.message))
 
 
 def _file_name(event: Fields, clip: Clip) -> str:

@@ -18,6 +18,8 @@ FOREIGN = {
 """These formats are known by their first bytes."""
 HEADERLESS = (".raw", ".pcm", ".bin", ".dat", ".s16", ".f32")
 HEADERS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"caff", b"OggS", b"ID3")
+STREAM_HEADERS = (b".snd", b"dns.", b"NIST_1A", b"Creative Voi", b"BW64", b".SoX", b"nut/multim")
+"""Recorders also write these into a pipe."""
 AUDIO_SUFFIXES = (
     ".wav",
     ".wave",
@@ -50,6 +52,12 @@ def is_recording(path: Path) -> bool:
     except OSError:
         return False
     return head.startswith(HEADERS) or any(re.match(magic, head, re.DOTALL) for magic in FOREIGN)
+
+
+def has_header(head: bytes) -> bool:
+    """Tell whether a stream begins as some container does. Bare samples can begin as AAC does."""
+    is_foreign = any(re.match(magic, head, re.DOTALL) for magic in FOREIGN)
+    return head.startswith(HEADERS + STREAM_HEADERS) or (is_foreign and head[:1] != b"\xff")
 
 
 def is_headerless(path: Path, head: bytes) -> bool:

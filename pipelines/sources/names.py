@@ -2,13 +2,14 @@
 
 import re
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 DATE = r"(?P<year>(?:19|20)\d\d)[-_.]?(?P<month>\d\d)[-_.]?(?P<day>\d\d)"
 SHORT_DATE = r"(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)"
 TIME = r"(?P<hour>\d\d)[-_.:h]?(?P<minute>\d\d)[-_.:m]?(?P<second>\d\d)"
 PLAIN_TIME = r"(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)"
-FRACTION = r"(?:\.(?P<fraction>\d{3}|\d{6,9}))?(?!\d)"
+FRACTION = r"(?:(?:\.|_(?=\d{3}(?!\d)))(?P<fraction>\d{3}|\d{6,9}))?(?!\d)"
 ZONE = r"(?P<zone>Z|_?UTC(?![+-])|(?:_|_?UTC)?[+-](?:0\d|1[0-4]):?(?:00|30|45)(?![\d.]))?"
 FORMS = [
     # Most, like Song Meter, AudioMoth, Swift, BAR-LT, AMAR, RTSys, OwlSense and Caracal.
@@ -23,14 +24,20 @@ FORMS = [
 HEXADECIMAL = re.compile(r"[56][0-9A-F]{7}")
 """Early AudioMoths write the Unix time so. Digits alone are more likely a count."""
 CENTURY = 2000
-EXACT_DIGITS = 6
-"""A start with this many decimals is good to a sample."""
 
 
-def moment_in(name: str) -> tuple[datetime, bool] | None:
-    """Give the moment, without a zone if the name has none, and whether it is good to a sample."""
+@dataclass(frozen=True)
+class Named:
+    """A moment in a name. It has no zone if the name has none."""
+
+    moment: datetime
+    resolution: float = 1.0
+    """The seconds of its last digit."""
+
+
+def moment_in(name: str) -> Named | None:
     if HEXADECIMAL.fullmatch(name) and not name.isdigit():
-        return datetime.fromtimestamp(int(name, 16), UTC), False
+        return Named(datetime.fromtimestamp(int(name, 16), UTC))
     for form in FORMS:
         if found := form.search(name):
             with suppress(ValueError):
@@ -41,17 +48,17 @@ def moment_in(name: str) -> tuple[datetime, bool] | None:
 def end_in(name: str) -> datetime | None:
     """Give the exact moment after the last sample, from a name like a BAR-LT's S<start>_E<end>."""
     found = moment_in(name.partition("_E")[2])
-    return found[0] if found and found[1] else None
+    return found.moment if found and found.resolution < 1 else None
 
 
-def _moment(parts: dict[str, str]) -> tuple[datetime, bool]:
+def _moment(parts: dict[str, str]) -> Named:
     names = ("year", "month", "day", "hour", "minute", "second")
     year, month, day, hour, minute, second = (int(parts[name]) for name in names)
     if year < 100:
         year += CENTURY
     whole = datetime(year, month, day, hour, minute, second, tzinfo=_zone(parts.get("zone", "")))
     fraction = parts.get("fraction", "")
-    return whole + timedelta(seconds=float(f"0.{fraction}0")), len(fraction) >= EXACT_DIGITS
+    return Named(whole + timedelta(seconds=float(f"0.{fraction}0")), 10.0 ** -len(fraction))
 
 
 def _zone(text: str) -> tzinfo | None:

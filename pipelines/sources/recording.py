@@ -36,14 +36,15 @@ class Recording:
         unix = first.start.unix(zone) if first.start else None
         self._epoch = 0.0 if unix is None else unix - offsets[0] / self.rate
         aligned = f"their start times differ by {np.ptp(offsets) / self.rate:.3f} s, and align them"
+        start = first.start.describe(first.name, zone) if first.start else ""
         news = [
             take.describe(),
             aligned if any(offsets) else "",
             "each is resampled to the start and end in its name" if first.pace != 1 else "",
-            first.start.describe(first.name, zone) if first.start else "",
+            start,
         ]
         # Our own recordings hold no surprise.
-        if take.paths[1:] or (first.start and not first.start.is_ours and news[2]):
+        if take.paths[1:] or (first.start and not first.start.is_ours and start):
             log.info("%s", "; ".join(filter(None, news)))
         if zone and unix is None:
             log.warning(
@@ -51,7 +52,7 @@ class Recording:
                 "times count from 0; name it like 20260512_053000.wav",
                 first.name,
             )
-        _warn_of_rough_starts(take.parts[0])
+        _warn_of_rough_starts(take.parts[0], config.speed)
         _warn_of_wrong_lengths(take)
 
     @property
@@ -91,9 +92,16 @@ class Recording:
                     frame, start = frame + count, start + count
 
 
-def _warn_of_rough_starts(part: Part) -> None:
+def _warn_of_rough_starts(part: Part, speed: float) -> None:
     times = [time for file in part if file.start and (time := file.start.unix(UTC)) is not None]
     are_aligned = any(offsets_of(part))
+    resolution = max((file.start.resolution for file in part if file.start), default=0)
+    if are_aligned and resolution > 1 / part[0].rate:
+        log.warning(
+            "the files' starts are given only to %g ms, in which sound goes %.0f cm; raise "
+            "array.position_std to a third of that, or align them with `rtloc sync`",
+            *(1000 * resolution, 100 * speed * resolution),
+        )
     if times and not are_aligned and np.ptp(times) > 0:
         log.warning(
             "the files' start times differ by %.3g s, but are too rough to align them by, so they "

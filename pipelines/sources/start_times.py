@@ -12,6 +12,12 @@ from rtloc.errors import InputError
 
 AGREEING = 60.0
 """A count of samples is the time of day, and no timecode, if it is within this many seconds."""
+NTSC = 1.001
+"""Non-drop timecode at 23.976 or 29.97 frames counts this many times the samples of its time."""
+NTSC_IN_BEXT = re.compile(rb"SPEED=0?(23\.9[78]|29\.97)\d*-?ND")
+NTSC_IN_IXML = re.compile(rb"<TIMECODE_RATE>\s*(24|30|60)000/1001")
+THIS_COMPUTERS = "this computer's"
+"""The name of a zone that nobody gave."""
 OFFSET = r"([+-])(\d\d?)(?::? ?(\d\d?))?"
 EPOCH = datetime(2020, 1, 1, tzinfo=UTC)
 """Exact times count from here, to keep their digits."""
@@ -25,10 +31,11 @@ class Start:
     """It has no zone if the file gives none."""
     source: str
     exact: float | None = None
-    """The seconds on a clock that is good to a sample, by which files are set against each
-    other."""
+    """The seconds on a clock that is good enough to set files against each other."""
     span: float | None = None
     """The seconds that the file lasts by that clock, if its end is written down too."""
+    resolution: float = 0.0
+    """The seconds to which those are rounded, if that is not to a sample."""
     is_ours: bool = False
     is_timecode: bool = False
     """Whether that clock is the recorder's own count, which may stand still between takes."""
@@ -45,6 +52,14 @@ class Start:
                 return self.moment.replace(tzinfo=self.moment.tzinfo or zone).timestamp()
         return None
 
+    def settled_zone(self, zone: tzinfo | None) -> tzinfo | None:
+        """Give the fixed offset that `zone` has here at this moment. It holds on any computer."""
+        unix, as_utc = self.unix(zone), self.unix(UTC)
+        if unix is None or as_utc is None:
+            return zone
+        offset = timedelta(seconds=round(as_utc - unix))
+        return timezone(offset) if zone else timezone(offset, THIS_COMPUTERS)
+
     def describe(self, name: str, zone: tzinfo | None) -> str:
         if self.moment is None or (unix := self.unix(zone)) is None:
             return ""
@@ -52,7 +67,10 @@ class Start:
         if self.moment.tzinfo:
             return f"{text} {self.moment.tzname()}, by {self.source}"
         assumed = datetime.fromtimestamp(unix, UTC).astimezone(zone)
-        whose = "" if zone else ", this computer's; if the recorder's differs, give --timezone"
+        is_given = zone is not None and assumed.tzname() != THIS_COMPUTERS
+        whose = (
+            "" if is_given else f", {THIS_COMPUTERS}; if the recorder's differs, give --timezone"
+        )
         return f"{text} by {self.source}, taken to be in the time zone UTC{assumed:%z}{whose}"
 
 
@@ -85,7 +103,7 @@ def start_of(chunks: dict[bytes, bytes], name: str, rate: float) -> Start | None
     if own := re.match(rb"rtloc start=(\d{1,11}\.\d+)", bext):
         return Start(datetime.fromtimestamp(float(own[1]), UTC), "its header", is_ours=True)
     starts = [_guano(chunks.get(b"guan", b"")), _audiomoth(chunks.get(b"LIST", b""))]
-    starts += [_broadcast(bext, rate), _in_name(name)]
+    starts += [_broadcast(bext, chunks.get(b"iXML", b""), rate), _in_name(name)]
     return max(filter(None, starts), key=_merit, default=None)
 
 
@@ -106,7 +124,7 @@ def _moment(*parts: str | bytes, zone: tzinfo | None = None) -> datetime | None:
     return None
 
 
-def _broadcast(bext: bytes, rate: float) -> Start | None:
+def _broadcast(bext: bytes, ixml: bytes, rate: float) -> Start | None:
     """The chunk has the date and the time at byte 320, and then the samples since midnight."""
     if len(bext) < 346 or not rate:
         return None
@@ -117,9 +135,11 @@ def _broadcast(bext: bytes, rate: float) -> Start | None:
     if moment is None:
         return Start(None, "its header", counted, is_timecode=True)
     clock = 3600 * moment.hour + 60 * moment.minute + moment.second
-    if abs(counted - clock) < AGREEING and (counted or not clock):
+    is_slow = NTSC_IN_BEXT.search(bext[:256]) or NTSC_IN_IXML.search(ixml)
+    time_of_day = counted / NTSC if is_slow and b">DF<" not in ixml else counted
+    if abs(time_of_day - clock) < AGREEING and (counted or not clock):
         exact = 86400 * (moment.toordinal() - EPOCH.toordinal()) + counted
-        return Start(moment + timedelta(seconds=counted - clock), "its header", exact)
+        return Start(moment + timedelta(seconds=time_of_day - clock), "its header", exact)
     return Start(moment, "its header", counted, is_timecode=True)
 
 
@@ -152,11 +172,11 @@ def _in_name(name: str) -> Start | None:
     found = moment_in(name)
     if found is None:
         return None
-    moment, is_exact = found
-    if not is_exact:
-        return Start(moment, "its name")
-    end = end_in(name)
-    return Start(moment, "its name", _exact(moment), _exact(end) - _exact(moment) if end else None)
+    if found.resolution == 1:
+        return Start(found.moment, "its name")
+    exact, end = _exact(found.moment), end_in(name)
+    span = _exact(end) - exact if end else None
+    return Start(found.moment, "its name", exact, span, found.resolution)
 
 
 def _exact(moment: datetime) -> float:

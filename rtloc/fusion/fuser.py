@@ -9,6 +9,7 @@ from math import floor, inf
 
 from rtloc.fixes.fix import Fix
 from rtloc.fusion.alignment import Alignment
+from rtloc.fusion.discord import Discord
 from rtloc.fusion.members import GONE_AFTER, Member
 from rtloc.fusion.notices import Notice, Standing
 from rtloc.fusion.observations import REMEMBERED, Observation, with_observation
@@ -27,6 +28,8 @@ TICKS = 10
 TICK = 1 / TICKS
 STALE = 1.0
 """A fix that comes this many seconds late is of no use."""
+DISCORD_SECONDS = 10
+"""The nodes' agreement is judged after this many seconds."""
 JUMP = 10.0
 """When time leaps by this many seconds, the fuser begins afresh."""
 
@@ -40,10 +43,12 @@ class Fuser:
         self._rooms: list[Room] = []
         self._rooms_are_stale = False
         self._alignment = Alignment([])
+        self._discord = Discord()
         self._ids = Ids()
         self._followers: dict[str, Follower] = {}
         self._waiting: list[Notice] = []
         self._has_begun = False
+        self._is_between_rounds = False
         self._tick = 0
         """The number of the next tick to end, counted from the Unix epoch."""
         self.troubles: dict[str, str] = {}
@@ -61,7 +66,11 @@ class Fuser:
             self._has_begun = True
             self._tick = floor(timestamp * TICKS) + 1
             self._outbox.epoch = (self._tick - 1) / TICKS
+        if self._is_between_rounds:
+            self._is_between_rounds = False
+            self._set_back(timestamp)
         self._members[name].note(notice, source, timestamp)
+        self._discord.note(notice)
         if notice.fault:
             self._leave_out(notice)
         elif isinstance(notice.content, Fix | Standing):
@@ -87,10 +96,17 @@ class Fuser:
             self._tick += 1
         return messages_of(self._outbox.take())
 
-    def finish(self) -> list[Fields]:
-        """Join what is waiting, end the tracks and events, and say goodbye."""
+    def end_round(self) -> list[Fields]:
+        """Join what is waiting. Any further message may be of any time, even an earlier one."""
         last = max((notice.timestamp for notice in self._waiting), default=-inf)
         messages = self.advance(last + TICK) if self._waiting else []
+        self._discord.judge(self._rooms, is_over=True)
+        self._is_between_rounds = self._has_begun
+        return messages
+
+    def finish(self) -> list[Fields]:
+        """Join what is waiting, end the tracks and events, and say goodbye."""
+        messages = self.end_round()
         t = max(self._now - TICK - self._outbox.epoch, 0)
         self._end_followers(t)
         self._post_status(t, "stopped")
@@ -104,6 +120,7 @@ class Fuser:
         """Follow clocks that have been set back. Our own `t` goes on."""
         t = self._now - self._outbox.epoch
         self._end_followers(t)
+        self._discord = Discord()
         self._tick = floor(timestamp * TICKS)
         self._outbox.set_back(self._now - t)
         self._waiting = [one for one in self._waiting if one.timestamp < timestamp + JUMP]
@@ -140,6 +157,8 @@ class Fuser:
         self._advance_followers(t)
         if self._tick % TICKS == 0:
             self._alignment.judge()
+            if self._tick % (DISCORD_SECONDS * TICKS) == 0:
+                self._discord.judge(self._rooms)
             self._post_status(t, "running")
 
     @property
@@ -202,7 +221,9 @@ class Fuser:
                 member.observations = kept
                 fresh += [seen for seen in kept if seen in arrived]
             if fresh:
-                found += [(fix, room) for fix in positions_in(room, fresh, now, self._outbox.epoch)]
+                positions = positions_in(room, fresh, now, self._outbox.epoch)
+                self._discord.note_tick(fresh, positions)
+                found += [(fix, room) for fix in positions]
 
         for fix, room in sorted(found, key=lambda position: position[0].t):
             self._advance_followers(fix.t)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -70,6 +70,15 @@ class Notice:
             return cls(*header, _content_of(message), _earth_of(message))
         except (ValueError, InputError) as error:
             return cls(*header, fault=str(error))
+
+    def earlier_by(self, seconds: float) -> Notice:
+        """Give it as a clock would have stamped it that is not so far ahead."""
+        if not seconds:
+            return self
+        content = self.content
+        if isinstance(content, Onset):
+            content = Onset(content.timestamp - seconds, content.duration)
+        return replace(self, timestamp=self.timestamp - seconds, content=content)
 
 
 def _content_of(message: Message) -> Fix | Standing | Onset | None:

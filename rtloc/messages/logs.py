@@ -22,7 +22,7 @@ def read(path: str | PathLike[str]) -> Iterator[Message]:
     return read_log(Path(path))
 
 
-def read_log(path: Path, *, quietly: bool = False) -> Iterator[Message]:
+def read_log(path: Path) -> Iterator[Message]:
     """Lines that are no messages are skipped, with a warning at the end."""
     found = skipped = 0
     for line in filter(str.strip, read_lines(path)):
@@ -35,5 +35,5 @@ def read_log(path: Path, *, quietly: bool = False) -> Iterator[Message]:
         yield message
     if not found:
         raise InputError(f"{path} holds no messages; give a log of JSON lines that --out wrote")
-    if skipped and not quietly:
+    if skipped:
         log.warning("%s: skipped %d lines that are no messages", path, skipped)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from math import inf
+from math import inf, nextafter
 from statistics import fmean
 
 from rtloc.fixes.combining import Whereabouts, combined
@@ -143,7 +143,10 @@ class Events:
         return [event.report() for event in over if not event.is_stray]
 
     def end_all(self, t: float) -> list[EventReport]:
-        return [replace(report, t=t) for report in self.advance(inf)]
+        """They are remembered, so that a sound is not told twice if the audio only stalled."""
+        for event in self._events:
+            event.due = min(event.due, nextafter(t, -inf))
+        return [replace(report, t=t) for report in self.advance(t)]
 
     def _begin(self, span: Span, fix: Fix) -> _Event:
         self._events.append(_Event(fix.source, span.start, span.end, span.level, fix.travel))

@@ -4,8 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rtloc.intake.block import Block
 from rtloc.messages.wire import decode, encode
-from tests.rooms import free_field, listen, of_type
+from rtloc.node import Node
+from tests.rooms import call, free_field, in_the_open, listen, of_type
 
 
 def odd_audio(rng, mics, rate):
@@ -39,3 +41,15 @@ def test_every_message_survives_the_wire_and_is_in_order(seed):
         assert np.linalg.eigvalsh(message["cov"]).min() > 0
     for message in of_type(messages, "position", "bearing", "bearing_track"):
         assert 0 <= message["bearing"] < 360
+
+
+def test_a_sound_just_before_a_stall_is_one_event():
+    mics = [[0, 0], [3, 0], [3, 3], [0, 3]]
+    sound = call(np.random.default_rng(0), 16000, (400, 5000), seconds=0.2)
+    audio, node = (
+        in_the_open(mics, [(sound, (1, 2), 0.7)], 3),
+        Node({"array": {"mics": mics}}, 16000),
+    )
+    posted = node.process(Block(audio[:16000], 16000, 0, 0.0)) + node.idle("frozen", 2.0)
+    posted += node.process(Block(audio[16000:], 16000, 16000, 1.0)) + node.stop()
+    assert [one.message["type"] for one in posted].count("event") == 1

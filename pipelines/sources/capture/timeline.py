@@ -9,8 +9,23 @@ LEAK = 1e-3
 can be late but never early, so the anchor follows the earliest."""
 LATE = 0.1
 """A packet that is this many seconds late means a stall, or a loss that no flag tells of."""
-PATIENCE = 0.25
-"""A stalled device catches up within this many seconds, if it has lost nothing."""
+LONGEST_HOLD = 1.0
+"""A backlog that still drains after this many seconds is handed on, late as it is."""
+
+
+class Patience(NamedTuple):
+    """How a backlog is told from a loss."""
+
+    seconds: float
+    """Late packets are watched for this long."""
+    least_gain: float
+    """They are a backlog if they come this many seconds less late in the second half of that."""
+
+
+OF_CARD = Patience(seconds=0.25, least_gain=0.1)
+"""A stalled card catches up at once, if it has lost nothing."""
+OF_PIPE = Patience(seconds=1.0, least_gain=0.008)
+"""A slow link may deliver its backlog at little more than real time."""
 
 
 class Placed(NamedTuple):
@@ -26,8 +41,9 @@ class Placed(NamedTuple):
 class Timeline:
     """Numbers frames so that lost ones leave a hole of their own length."""
 
-    def __init__(self, rate: float, frame_bytes: int) -> None:
+    def __init__(self, rate: float, frame_bytes: int, patience: Patience = OF_CARD) -> None:
         self._rate, self._frame_bytes = rate, frame_bytes
+        self._patience = patience
         self._anchor: float | None = None
         """When frame 0 was heard."""
         self._shift = self._end = 0
@@ -48,19 +64,26 @@ class Timeline:
             placed = self._release(after_loss=True) if self._held else []
             self._held, self._broken = [packet._replace(data=b"")], True
             # The packet is late by the loss, or only by a backlog. Trust no more than is certain.
-            self._shift += max(self._frames_late([packet]) - round(PATIENCE * self._rate), 0)
+            self._shift += max(
+                self._frames_late([packet]) - round(self._patience.seconds * self._rate), 0
+            )
             return placed + self._release(after_loss=False)
         self._held.append(packet)
         in_doubt = self._broken or self._lateness(packet) > LATE
         if in_doubt:
-            if packet.arrival - self._held[0].arrival < PATIENCE:
+            waited = packet.arrival - self._held[0].arrival
+            if waited < self._patience.seconds:
                 return []
-            # While a backlog still drains, each packet is much less late than those before.
-            earlier = min(map(self._lateness, self._held[: -len(self._held) // 2]), default=0)
-            if self._lateness(packet) < earlier - LATE:
-                return []
+            if self._is_draining():
+                return [] if waited < LONGEST_HOLD else self._release(after_loss=False)
         self._broken = False
         return self._release(after_loss=in_doubt)
+
+    def _is_draining(self) -> bool:
+        latenesses = [self._lateness(packet) for packet in self._held]
+        half = len(latenesses) // 2
+        gain = min(latenesses[:half], default=0) - min(latenesses[half:])
+        return gain > self._patience.least_gain
 
     def flush(self) -> list[Placed]:
         """At the end of the audio, give what is still held back."""

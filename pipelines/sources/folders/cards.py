@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pipelines.sources.folders.copies import without_copies, without_counters
 from pipelines.sources.folders.files import File
 from pipelines.sources.folders.loggers import are_loggers, logger_takes
 from pipelines.sources.folders.takes import Takes, takes_in
@@ -21,6 +22,7 @@ class _Folder:
     files: list[File] = field(default_factory=list)
     unreadable: dict[Path, str] = field(default_factory=dict)
     """Each has its reason."""
+    remarks: list[str] = field(default_factory=list)
 
 
 def takes_below(root: Path, config: Config, skipped: Path | None) -> Iterator[tuple[Path, Takes]]:
@@ -34,7 +36,8 @@ def takes_below(root: Path, config: Config, skipped: Path | None) -> Iterator[tu
             "others with `ffmpeg -i FILE -c:a pcm_s24le FILE.wav`"
         )
     for path, folder in folders.items():
-        yield path.relative_to(root), Takes(refusals=list(folder.unreadable.values()))
+        refusals = list(folder.unreadable.values())
+        yield path.relative_to(root), Takes(remarks=folder.remarks, refusals=refusals)
     for path, takes in _takes(root, folders, config):
         yield path.relative_to(root), takes
 
@@ -60,6 +63,8 @@ def _read(root: Path, skipped: Path | None) -> dict[Path, _Folder]:
                 found.files.append(File.of(path))
             except InputError as error:
                 found.unreadable[path] = str(error)
+    for found in folders.values():
+        found.files, found.remarks = without_copies(without_counters(found.files))
     return dict(folders)
 
 

@@ -88,7 +88,8 @@ def pause_between(before: Part, after: Part) -> float | None:
         return None
     pause = apart - first.seconds
     is_exact = first.start.succeeds_exactly(second.start)
-    return 0.0 if abs(pause) < (EXACT_SEAM / first.rate if is_exact else SEAM) else pause
+    seam = EXACT_SEAM / first.rate + first.start.resolution if is_exact else SEAM
+    return 0.0 if abs(pause) < seam else pause
 
 
 def offsets_of(part: Part) -> list[float]:

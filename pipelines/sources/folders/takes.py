@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
+from pipelines.sources.folders.copies import without_counters
 from pipelines.sources.folders.files import (
     File,
     Part,
@@ -20,7 +21,11 @@ from pipelines.sources.start_times import seconds_between
 from rtloc.errors import InputError
 
 MIX = re.compile(r"[ _.-](?:tr)?(?:lr|mix|l_r)(?![a-z])", re.I)
-PART = re.compile(r"(?P<stem>.+?)[ _.-](?:part|pt)?(?P<number>\d{1,4})", re.I)
+PART = re.compile(r"(?P<stem>.+?)[ _.-](?P<word>part|pt)?(?P<number>\d{1,4})", re.I)
+SIZE_LIMITS = (2**30, 2 * 10**9, 2**31, 4 * 10**9, 2**32)
+"""Recorders begin a new file at one of these numbers of bytes."""
+NEARLY_FULL = 0.97
+"""They fill at least this share of it."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,14 @@ class Take:
     @property
     def paths(self) -> list[Path]:
         return [file.path for part in self.parts for file in part]
+
+    @property
+    def seconds(self) -> float | None:
+        """Its length, without the audio that a live node lost. A pipe's is unknown."""
+        last = self.parts[-1]
+        if any(file.frames is None for file in last):
+            return None
+        return max(self.place_of(file).seconds + file.seconds for file in last)
 
     def place_of(self, file: File) -> Place:
         seconds = 0.0
@@ -77,7 +90,7 @@ class Takes:
 
 def take_of(paths: list[Path], needed: int) -> Take:
     """Make a take of the files that the user lists, in that order."""
-    files = [File.of(path) for path in paths]
+    files = without_counters([File.of(path) for path in paths])
     if all(file.channels >= needed for file in files):
         return Take(paths[0].stem, _whole([(file,) for file in _in_order_of_time(files)]))
     groups = by_track(files, [])
@@ -142,7 +155,7 @@ def _whole(parts: list[Part]) -> tuple[Part, ...]:
 
 
 def _joined(parts: dict[str, Part]) -> Iterator[tuple[Take, str]]:
-    """Join numbered parts if their times or their lengths show that they are one take."""
+    """Join numbered parts if their times, names or sizes show that they are one take."""
     for stem, series in _series_of(parts).items():
         run = [parts[member.key] for member in series]
         seams, remark = _seams_of(run, series)
@@ -162,6 +175,7 @@ class _Numbered:
 
     key: str
     number: int | None
+    is_called_part: bool = False
 
 
 def _series_of(parts: dict[str, Part]) -> dict[str, list[_Numbered]]:
@@ -169,7 +183,7 @@ def _series_of(parts: dict[str, Part]) -> dict[str, list[_Numbered]]:
     series = defaultdict(list)
     for key in sorted(parts, key=naturally):
         if found := PART.fullmatch(key):
-            series[found["stem"]].append(_Numbered(key, int(found["number"])))
+            series[found["stem"]].append(_Numbered(key, int(found["number"]), bool(found["word"])))
         else:
             series[key].append(_Numbered(key, None))
     return series
@@ -180,21 +194,27 @@ def _seams_of(run: list[Part], series: list[_Numbered]) -> tuple[list[bool], str
     pauses = [pause_between(before, after) for before, after in pairwise(run)]
     if None not in pauses:
         return [pause == 0 for pause in pauses], ""
-    if _is_cut_by_size(run, series):
+    if _is_one_take(run, series):
         return [True] * len(pauses), ""
     return [False] * len(pauses), (
         f"{run[0][0].name} to {run[-1][0].path.name} are numbered, but have no start times, nor "
-        "the lengths of a split take, so each is a take; list them to join them"
+        "the sizes of a split take, so each is a take; list them to join them"
     )
 
 
-def _is_cut_by_size(run: list[Part], series: list[_Numbered]) -> bool:
-    """A recorder that cuts a take numbers the parts in turn, and fills all but the last."""
+def _is_one_take(run: list[Part], series: list[_Numbered]) -> bool:
+    """A take's parts are numbered in turn, and are called so, or were cut at a limit of size."""
     numbers = [member.number for member in series if member.number is not None]
     is_counted = all(after == before + 1 for before, after in pairwise(numbers))
-    *full_lengths, last_length = (part[0].frames or 0 for part in run)
-    are_equally_full = len(set(full_lengths)) == 1
-    return is_counted and are_equally_full and last_length < full_lengths[0]
+    are_called_parts = all(member.is_called_part for member in series)
+    return is_counted and (are_called_parts or all(map(_is_full, run[:-1])))
+
+
+def _is_full(part: Part) -> bool:
+    """The limit holds for each file, or for all the tracks together."""
+    sizes = [file.path.stat().st_size for file in part]
+    sizes = [max(sizes), sum(sizes)]
+    return any(NEARLY_FULL * limit < size <= limit for limit in SIZE_LIMITS for size in sizes)
 
 
 def _shape(part: Part) -> list[tuple[int, int]]:

@@ -10,6 +10,8 @@ from pipelines.sources.folders.files import File, Part, channels_of, names_of, p
 
 TRACK = re.compile(r"[ _.-]?(?<![a-z])(?:tr|trk|track|ch|chan|channel|mic|input)[ _-]?(\d+)", re.I)
 LAST_NUMBER = re.compile(r"[ _.-]?(\d+)$")
+LINKED = re.compile(r"[ _.](\d\d?)-(\d\d?)$")
+"""A Tascam names the file of linked inputs like _1-2."""
 
 
 @dataclass
@@ -68,6 +70,9 @@ def by_track(files: list[File], unreadable: list[Path]) -> dict[str, Tracks]:
 
 def _split(stem: str, channels: int) -> tuple[str, int]:
     """Give the take's name, and the number of the file's first track."""
+    linked = LINKED.search(stem)
+    if linked and int(linked[2]) - int(linked[1]) + 1 == channels:
+        return stem[: linked.start()], int(linked[1])
     found = TRACK.search(stem) or LAST_NUMBER.search(stem)
     if found is None:
         return stem, 0

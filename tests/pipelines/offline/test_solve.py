@@ -124,9 +124,16 @@ def test_text_in_our_tables_is_no_formula(rtloc, office, tmp_path):
     assert (first["node"], float(first["x"])) == ("'=cmd", pytest.approx(3.4, abs=0.05))
 
 
-@pytest.mark.parametrize("last", ["0.9,0.35,Total", "0.125,0.5,"])
-def test_a_row_of_totals_is_no_position(rtloc, last):
-    result = solve(rtloc, f"{CLEAN}1,0.25,c\n{last}\n")
+def test_a_row_that_is_the_sum_of_those_above_is_solved_and_doubted_only_at_the_end(rtloc):
+    sweep = "tau10,tau20\n" + "".join(f"{0.07 * n:.2f},{-0.02 * n:.2f}\n" for n in range(4))
+    for table, is_doubted in ((sweep, True), (f"{sweep}0.3,0.1\n", False)):
+        result = solve(rtloc, table)
+        assert {line["reason"] for line in result.messages} == {None}
+        assert ("if it is a total" in result.err) == is_doubted
+
+
+def test_a_row_marked_as_a_total_is_no_position(rtloc):
+    result = solve(rtloc, f"{CLEAN}1,0.25,c\n0.9,0.35,Total\n")
     assert [line["reason"] for line in result.messages] == [None, None, None, "input"]
     assert "line 5" in result.err
 

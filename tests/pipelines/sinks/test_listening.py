@@ -2,7 +2,9 @@
 
 import csv
 import subprocess
+from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ import soundfile
 from scipy.signal import correlate, resample_poly
 
 import rtloc as library
+from pipelines.sinks.clips import ClipFile
+from pipelines.sinks.live_clips import LiveClips
 from tests.conftest import read_log, until, write_config
 from tests.rooms import call, in_the_open, of_type
 
@@ -92,3 +96,36 @@ def test_a_live_node_saves_its_beam_and_its_clips(with_card, tmp_path, endpoint)
     assert (len(beam) / rate, beam.std()) == pytest.approx((1.5, 0.1), rel=0.3)
     clips = [soundfile.read(tmp_path / row["clip"])[0] for row in rows_of(tmp_path / "e.csv")]
     assert min(clip.std() for clip in clips) > 0.01
+
+
+def test_a_card_that_was_waited_for_gives_its_own_rate_to_both(with_card, tmp_path, endpoint):
+    options = ("--beam", "b.wav", "--clips", "clips", "--publish", endpoint, "--duration", 1.5)
+    assert with_card({"only_rate": RATE}, "live", "-c", "paper", "--wait", *options).wait() == 0
+    clip, *_ = (tmp_path / "clips").iterdir()
+    assert soundfile.info(clip).samplerate == RATE
+    assert soundfile.read(clip)[0].std() > 0.01
+    beam, rate = soundfile.read(tmp_path / "b.wav")
+    assert (rate, len(beam) / rate, beam.std()) == pytest.approx((RATE, 1.5, 0.1), rel=0.3)
+
+
+def test_the_other_outputs_outlive_the_beams_reader(spawn, office, tmp_path):
+    options = ("--beam", "-", "--out", "o.jsonl")
+    node = spawn("replay", office.wav, "-c", office.config, *options, stdout=subprocess.PIPE)
+    node.stdout.buffer.read(1000)
+    node.stdout.close()
+    assert node.wait() == 0
+    last = read_log(tmp_path / "o.jsonl")[-1]
+    assert last["state"] == "stopped"
+    assert last["t"] == pytest.approx(len(office.audio) / office.rate, abs=0.05)
+
+
+def test_a_live_event_names_its_clip_only_if_that_was_saved(tmp_path, caplog):
+    clip = SimpleNamespace(sound=lambda: np.zeros(100))
+    events = [{"type": "event", "seq": seq, "clip": f"{seq}.wav"} for seq in range(4)]
+    with closing(LiveClips("clips")) as clips:
+        for event, folder in zip(events, ("", "gone", "gone", ""), strict=True):
+            clips.send(ClipFile(tmp_path / folder / event["clip"], clip, RATE, event))
+            clips.wait_for([event])
+    assert [event["clip"] for event in events] == ["0.wav", None, None, "3.wav"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["0.wav", "3.wav"]
+    assert caplog.text.count("cannot be written") == 1

@@ -10,7 +10,7 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.sources.detections import read_detections
+from pipelines.sources.marks.reading import read_detections
 from rtloc.errors import InputError
 from rtloc.fixes.marks import Mark, one_for_each_sound
 from tests.conftest import write_config
@@ -30,8 +30,26 @@ TABLES = {
     "4.25\t4.25\t\n": Mark(4.25, 4.25),
     "0.0\t3.0\tStrix aluco, Tawny Owl\t0.91\n": Mark(0, 3, label="Strix aluco, Tawny Owl"),
     f"{BIRDNET}3.0,6.0,Strix aluco,Tawny Owl,0.9,C:\\a.wav\n": Mark(3, 6, label="Tawny Owl"),
-    "IN FILE,CHANNEL,OFFSET,DURATION,MANUAL ID\na.wav,0,2,0.5,bat\n": Mark(2, 2.5, label="bat"),
+    "IN FILE,CHANNEL,OFFSET,DURATION,MANUAL ID\na.wav,0,2,0.5,bat\n": Mark(
+        2, 2.5, label="bat", channel=0
+    ),
     "": None,
+    f'{RAVEN}\tEnd Clock Time\tKind\n1\tWaveform 1\t1\t1\t2\t0\t0\t5:30:02\t"far\n': (
+        Mark(1, 2, label='"far', channel=0)
+    ),
+    f'{RAVEN}\tKind\n1\tWaveform 1\t1\t1\t2\t0\t0\t"a, ""b"""\n': Mark(
+        1, 2, None, None, 'a, "b"', 0
+    ),
+    "INDIR,FOLDER,IN FILE,OFFSET,DURATION,Fmin,AUTO ID*,MANUAL ID\nD:,x,a.wav,2,1,44,PIPPIP,\n": (
+        Mark(2, 3, label="PIPPIP")
+    ),
+    "audio_file,annotation,start_time,end_time,low_f,high_f\na.wav,wren,1,2,700,900\n": (
+        Mark(1, 2, 700, 900, "wren")
+    ),
+    "file,start_time,end_time,Wren,Owl\na.wav,0,2,False,True\na.wav,2,4,0,0\n": Mark(
+        0, 2, label="Owl"
+    ),
+    "id,start,end,bird\n7,1,2,wren\n": Mark(1, 2, label="wren"),
 }
 
 
@@ -50,11 +68,22 @@ def test_a_bad_row_is_named(tmp_path, text):
         read_detections(tmp_path / "t.txt")
 
 
-def test_times_that_run_through_several_files_are_not_taken_for_each_files_own(tmp_path):
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("file,start_time,end_time,owl\na.wav,0,2,-3.1\n", "0 and 1"), ("time,what\n1,a\n", "Raven")],
+)
+def test_scores_and_unknown_tables_are_refused(tmp_path, text, words):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        read_detections(tmp_path / "t.csv")
+
+
+def test_times_that_run_through_several_files_are_not_taken_for_each_files_own(rtloc):
+    record(Path("1.wav"), [])
     rows = "".join(f"{n}\tWaveform 1\t1\t{60 * n}\t{60 * n + 1}\t0\t0\t{n}.wav\n" for n in (1, 2))
-    (tmp_path / "t.txt").write_text(f"{RAVEN}\tBegin File\n{rows}")
-    with pytest.raises(InputError, match="File Offset"):
-        read_detections(tmp_path / "t.txt")
+    Path("t.txt").write_text(f"{RAVEN}\tBegin File\n{rows}")
+    write_config(Path("c.toml"), {"array": {"mics": MICS}})
+    assert rtloc("replay", "1.wav", "-c", "c.toml", "--detections", "t.txt").is_error("File Offset")
 
 
 @given(st.text('0123456789.,-\t\n\\"e', max_size=40), st.sampled_from(["", RAVEN + "\n"]))
@@ -118,6 +147,26 @@ def test_a_folder_takes_one_table_with_files_or_a_table_for_each(rtloc):
     assert places == {"may/a": (6, 17)}
     assert (result.status) == 2
     assert "june/a.wav: tables has no table" in result.err
+
+
+def test_every_row_that_marks_nothing_new_is_counted(rtloc):
+    record(Path("east/a.wav"), ["dove"])
+    rows = [("0,3", "dove", "east"), ("0,3", "dove", "east"), ("6,9", "late", "east")]
+    rows += [("0,3", "tit", "west"), ("3,6", "tit", "west")]
+    lines = [f"{span},Avis,{name},0.9,E:\\2026\\{site}\\a.wav\n" for span, name, site in rows]
+    Path("all.csv").write_text(BIRDNET + "".join(lines))
+    result, places = placed(rtloc, "east", "all.csv", "label", "--out", "logs")
+    assert places == {"dove": (16, 8), "late": ""}
+    for words in (
+        "2 of the detections are of other",
+        "1 of the detections repeat",
+        "1 of the detections begin",
+    ):
+        assert words in result.err
+
+    Path("east").rename("moved")
+    result = rtloc("replay", "moved", "-c", "c.toml", "--detections", "all.csv")
+    assert result.is_error("both fit")
 
 
 @pytest.mark.parametrize("band", [[0, 4000], [0, RATE / 2], [500, RATE / 2]])

@@ -1,6 +1,7 @@
 """Recordings as recorders save them."""
 
 import csv
+import os
 import shutil
 import struct
 import subprocess
@@ -85,7 +86,7 @@ def test_a_card_gives_a_log_for_each_take(replay, audio, whole):
         write(f"card/T1.TAKE/T1_Tr{track}.WAV", wave)
         write(f"card/flat/x-{track}.wav", wave)
         for number, part in enumerate(np.split(wave, [50_000]), 1):
-            write(f"card/long/L_Tr{track}_{number:03}.wav", part)
+            write(f"card/long/L_Tr{track}_part{number}.wav", part)
     write("card/T1.TAKE/T1_TrLR.WAV", audio[:, :2])
     for number, first in enumerate((0, 20_000), 1):
         write(f"card/timed_{number}.wav", audio[first : 20_000 * number**3], bext(16000 + first))
@@ -108,6 +109,64 @@ def test_what_is_unclear_in_a_folder_is_said_and_not_guessed(replay, audio):
     assert result.status == 2
     assert "list them to join them" in result.err
     assert "in the order of the microphones" in result.err
+
+
+def test_numbered_files_are_parts_only_by_their_sizes_and_not_by_their_lengths(
+    replay, audio, monkeypatch
+):
+    for number, frames in enumerate((30_000, 30_000, 20_000), 1):
+        write(f"card/trial_{number:03}.wav", audio[:frames])
+    replay("card", "--out", "logs")
+    assert logs() == ["trial_001.jsonl", "trial_002.jsonl", "trial_003.jsonl"]
+    monkeypatch.setattr("pipelines.sources.folders.takes.SIZE_LIMITS", [181_000])
+    assert "3 parts of one take" in replay("card", "--out", "joined").err
+
+
+def test_linked_tracks_are_read_and_copies_are_not(replay, audio, whole):
+    write("card/t/DR_0007_1-2.wav", audio[:, :2])
+    write("card/t/DR_0007_3.wav", audio[:, 2])
+    for track, wave in enumerate(audio.T, 1):
+        write(f"card/z/S1_Tr{track}.WAV", wave)
+        write(f"card/z/S1_Tr{track}_D.WAV", wave // 8)
+        write(f"card/m/R{track}/20260504_053000.WAV", np.roll(wave, 700 * track))
+        write(f"card/m/R{track}/20260504_053000_SYNC.WAV", wave)
+    result = replay("card", "--out", "logs")
+    assert logs() == ["m/20260504_053000_SYNC.jsonl", "t/DR_0007.jsonl", "z/S1.jsonl"]
+    assert all(places(read_log(Path("logs", name))) == whole for name in logs())
+    assert "safety copy" in result.err
+    assert result.status == 0
+
+
+def test_milliseconds_in_names_align_files_and_a_counter_does_not(replay, audio, office, whole):
+    lates = (250, 0, 37)
+    names = [
+        write(f"{k}/20260504_053000_{ms:03}.wav", audio[16 * ms :, k]) for k, ms in enumerate(lates)
+    ]
+    result = replay(*names, "--timezone", "UTC")
+    fixes = of_type(result.messages, "position")
+    assert fixes[0]["timestamp"] - fixes[0]["t"] == pytest.approx(DAWN + 0.25, abs=1e-5)
+    assert office.score([fix | {"t": fix["t"] + 0.25} for fix in fixes])["median"] < 0.005
+    assert "only to 1 ms" in result.err
+
+    tracks = [write(f"20260504_053000_{k + 1:03}.wav", audio[:, k]) for k in range(3)]
+    assert places(replay(*tracks).messages) == whole
+
+
+@pytest.mark.parametrize(
+    ("description", "ixml", "pace"),
+    [
+        (b"zSPEED=29.97ND", b"", 1.001),
+        (b"", b"<TIMECODE_RATE>24000/1001</TIMECODE_RATE><TIMECODE_FLAG>NDF<", 1.001),
+        (b"", b"<TIMECODE_RATE>30000/1001</TIMECODE_RATE><TIMECODE_FLAG>DF<", 1),
+        (b"sSPEED=025.000-ND", b"", 1),
+    ],
+)
+@pytest.mark.parametrize("hours", [2, 23])
+def test_timecode_is_the_time_of_day_at_its_own_pace(description, ixml, pace, hours):
+    body = description.ljust(320, b"\0") + f"2026-05-04{hours:02}:00:00".encode()
+    body += struct.pack("<Q", round((3600 * hours + 0.5) * pace * 48000))
+    start = start_of({b"bext": body, b"iXML": ixml}, "a", 48000)
+    assert start.unix(UTC) == pytest.approx(DAWN + 3600 * (hours - 5.5) + 0.5, abs=1e-4)
 
 
 def test_sample_accurate_starts_align_the_files(replay, audio, office):
@@ -181,9 +240,11 @@ def test_a_decoder_keeps_its_noise_to_itself(replay, audio):
     assert [line for line in said if not line.startswith(("warning: ", "0.mp3, "))] == []
 
 
-def test_a_cluster_loses_no_log_when_a_worker_is_killed(spawn, office, audio, rtloc):
+def test_a_cluster_in_another_zone_keeps_our_times_and_loses_no_log_with_a_worker(
+    spawn, office, audio, rtloc
+):
     for number in range(8):
-        write(f"card/{number}/a.wav", np.tile(audio, (8, 1)))
+        write(f"card/{number}/20260504_053000.wav", np.tile(audio, (8, 1)))
     address, dask = f"tcp://127.0.0.1:{free_port()}", [sys.executable, "-m", "distributed.cli"]
     local = ["--host", "127.0.0.1", "--no-dashboard"]
     commands = [
@@ -192,7 +253,9 @@ def test_a_cluster_loses_no_log_when_a_worker_is_killed(spawn, office, audio, rt
     commands += [["dask_worker", address, "--no-nanny", "--nthreads", "1"]] * 2
     cluster = [
         subprocess.Popen(
-            [*dask[:2], f"{dask[2]}.{name}", *words, *local], stderr=subprocess.DEVNULL
+            [*dask[:2], f"{dask[2]}.{name}", *words, *local],
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"TZ": "Asia/Tokyo"},
         )
         for name, *words in commands
     ]
@@ -202,9 +265,13 @@ def test_a_cluster_loses_no_log_when_a_worker_is_killed(spawn, office, audio, rt
         until(lambda: len(list(Path("logs").rglob("*.partial"))) > 1, 90)
         cluster[1].kill()
         assert "8 replayed" in run.communicate(timeout=120)[1]
-        assert logs() == [f"{number}/a.jsonl" for number in range(8)]
+        assert logs() == [f"{number}/20260504_053000.jsonl" for number in range(8)]
         first, *others = (Path("logs", n).read_bytes().split(b"made_from")[0] for n in logs())
-        assert (set(others), read_log(Path("logs/0/a.jsonl"))[-1]["state"]) == ({first}, "stopped")
+        assert set(others) == {first}
+        last = read_log(Path("logs", logs()[0]))[-1]
+        assert last["state"] == "stopped"
+        here = datetime(2026, 5, 4, 5, 30).timestamp()
+        assert last["timestamp"] - last["t"] == pytest.approx(here, abs=1e-3)
         shutil.rmtree("logs/3")
         assert "1 replayed, 7 done before" in spawn(*options).communicate(timeout=120)[1]
     finally:

@@ -71,6 +71,79 @@ def test_a_log_whose_clock_is_off_is_named_and_gives_no_ghosts(caplog, tmp_path,
     assert astray(fixes) < 0.02
 
 
+def fuse_written(folder, *logs):
+    paths = [folder / f"{number}.jsonl" for number in range(len(logs))]
+    for path, log in zip(paths, logs, strict=True):
+        path.write_bytes(json_lines(log))
+    return of_type([message for batch in fuse_logs("f", paths) for message in batch], "position")
+
+
+def talk_of(name, clock=0.0, **options):
+    return conversation(Board(name, CORNERS[name], clock=clock), **options)
+
+
+@pytest.fixture
+def one_run(tmp_path):
+    return len(fuse_written(tmp_path, talk_of("a"), talk_of("b")))
+
+
+@pytest.mark.parametrize("runs_of_b", [(0, 900), (900,), (900, 0)])
+def test_sounds_that_are_played_again_move_no_clock(caplog, tmp_path, one_run, runs_of_b):
+    b = [message for clock in runs_of_b for message in talk_of("b", clock)]
+    fixes = fuse_written(tmp_path, talk_of("a") + talk_of("a", 900), b)
+    assert "clock" not in caplog.text
+    assert len(fixes) == pytest.approx(len(runs_of_b) * one_run, rel=0.05)
+
+
+def test_runs_whose_times_repeat_are_joined_in_turn(caplog, tmp_path, one_run):
+    logs = [talk_of(name) + talk_of(name, seed=1) for name in "ab"]
+    fixes = fuse_written(tmp_path, *logs)
+    assert "runs whose times repeat" in caplog.text
+    assert len(fixes) > 1.8 * one_run
+    assert astray(fixes) < 0.02
+
+
+@pytest.mark.parametrize("timestamp", [0.0, EPOCH - 500, 9e10, 1e18, -1e300])
+def test_one_damaged_time_costs_only_its_message(caplog, tmp_path, one_run, timestamp):
+    damaged = talk_of("b")
+    damaged[40]["timestamp"] = timestamp
+    assert len(fuse_written(tmp_path, talk_of("a"), damaged)) >= one_run - 2
+    assert "is left out" in caplog.text
+
+
+def calls(board, starts, seconds, place=(2, 2), travel=0.0):
+    messages = [board.status(t) for t in range(40)]
+    for start, length in zip(starts, seconds, strict=True):
+        messages += [board.bearing(start + travel + t, place) for t in np.arange(0, length, 0.1)]
+        messages.append(board.event(start + travel, length))
+    return sorted(messages, key=lambda message: message["t"])
+
+
+def test_the_sounds_own_travel_is_no_fault_of_a_clock(caplog, tmp_path):
+    starts, lengths = np.cumsum(np.random.default_rng(0).uniform(1.5, 3, 12)), [0.5] * 12
+    near, far = Board("a", (0, 0)), Board("b", (70, 0))
+    logs = [calls(near, starts, lengths, (3, 9)), calls(far, starts, lengths, (3, 9), travel=0.17)]
+    fuse_written(tmp_path, *([one | {"region": None} for one in log] for log in logs))
+    assert "clock" not in caplog.text
+
+
+def test_three_long_sounds_show_a_clock_and_unrelated_ones_are_named(caplog, tmp_path):
+    starts, lengths = (1, 12.3, 24), (8.2, 7.1, 9.4)
+    right = calls(Board("a", CORNERS["a"]), starts, lengths)
+    fixes = fuse_written(tmp_path, right, calls(Board("b", CORNERS["b"], clock=5), starts, lengths))
+    assert "'b' is 5.00 s ahead" in caplog.text
+    assert len(fixes) > 200
+    assert "never" not in caplog.text
+
+    fuse_written(tmp_path, right, calls(Board("b", CORNERS["b"]), (5, 16, 29), (5.5, 9.9, 3)))
+    assert "never the same at the same time" in caplog.text
+
+
+def test_two_boards_whose_rays_never_meet_are_named(caplog):
+    fuse(conversation(Board("a", CORNERS["a"], turned=180)), talk_of("b"))
+    assert "never agree on a place" in caplog.text
+
+
 def test_live_the_doubted_clock_is_corrected_until_it_is_set_and_strangers_are_left(caplog):
     clocks, wrong = Clocks(), Board("a", CORNERS["a"], clock=1.5)
     right, stranger = Board("b", CORNERS["b"]), Board("c", CORNERS["c"])

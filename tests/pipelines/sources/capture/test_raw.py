@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.sources.capture.raw import FORMATS, SampleFormat
+from pipelines.sources.capture.samples import FORMATS, SampleFormat
 from tests.conftest import read_log, until, write_config
 from tests.rooms import SPOTS, of_type
 
