@@ -104,10 +104,6 @@ class Correlator:
         self._cross_spectra = CrossSpectra(plan, channels)
         self.envelope = RecentEnvelope.silent(plan, channels, start)
 
-    def fade(self, seconds: float) -> None:
-        """Let the foreground's curves fade as over a silence, in which no sample was counted."""
-        self._foreground_smoother.skip(seconds * self.plan.rate / self.plan.step)
-
     def use(self, graph: PairGraph) -> None:
         """Correlate the pairs of this graph from now on. Those that stay keep their past."""
         is_same_pair = (graph.pairs[:, None] == self.graph.pairs).all(axis=2)

@@ -74,7 +74,7 @@ def run(
         if isinstance(item, NoAudio):
             if item.state != told or began - told_at >= STATUS_SECONDS:
                 told, told_at = item.state, began
-                send(node.idle(item.state, time.time()))
+                send(node.stall() if item.may_be_late else node.idle(item.state, time.time()))
         else:
             told = "running"
             send(posted := node.process(item), item)

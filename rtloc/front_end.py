@@ -20,8 +20,6 @@ from rtloc.search.model import Model, load_model
 from rtloc.search.search import Search
 from rtloc.solvers.solver import Solver
 
-LONG_PAUSE = 10.0
-"""No smoothing remembers anything for this many seconds."""
 SHORTEST_EXAMINED = 0.25
 """A last piece of audio under this many seconds long keeps the health of the one before."""
 
@@ -113,12 +111,6 @@ class FrontEnd:
             self._correlator.skip_to(sample)
         else:
             self._tune(rate)
-        return heard
-
-    def pause(self) -> Heard:
-        """Give what was still waiting, as the audio stops. What has sounded is not found again."""
-        heard = self.resume(self.position, self.rate)
-        self._correlator.fade(LONG_PAUSE)
         return heard
 
     def finish(self) -> Heard:

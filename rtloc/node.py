@@ -197,9 +197,16 @@ class Node:
     def idle(self, state: str, timestamp: float) -> list[Posted]:
         """Say why there is no audio."""
         self.has_stopped = state == "stopped"
-        self._tell(self._front_end.pause())
+        self._tell(self._front_end.resume(self._front_end.position, self.rate))
         self._channels = self._unknown_channels
         return self._end_all(state, timestamp)
+
+    def stall(self) -> list[Posted]:
+        """Say that there is no audio for now. It may only be late, so the stream stays unbroken."""
+        self._outbox.post(self._follower.end_all(self._settled_seconds))
+        self._channels = self._unknown_channels
+        self._post_status("frozen")
+        return self._outbox.take()
 
     def stop(self) -> list[Posted]:
         """Do as `finish` does."""

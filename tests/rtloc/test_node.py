@@ -50,6 +50,6 @@ def test_a_sound_just_before_a_stall_is_one_event():
         in_the_open(mics, [(sound, (1, 2), 0.7)], 3),
         Node({"array": {"mics": mics}}, 16000),
     )
-    posted = node.process(Block(audio[:16000], 16000, 0, 0.0)) + node.idle("frozen", 2.0)
+    posted = node.process(Block(audio[:16000], 16000, 0, 0.0)) + node.stall()
     posted += node.process(Block(audio[16000:], 16000, 16000, 1.0)) + node.stop()
     assert [one.message["type"] for one in posted].count("event") == 1

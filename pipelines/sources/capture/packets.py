@@ -23,6 +23,8 @@ class NoAudio:
     """What a source gives in place of a block: "waiting", "missing" or "frozen"."""
 
     state: str
+    may_be_late: bool = False
+    """Whether the audio may yet go on where it stopped, as that of a pipe does."""
 
 
 class Joiner:

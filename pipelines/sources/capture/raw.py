@@ -69,7 +69,7 @@ class RawSource:
                 if has_frozen and state != "frozen":
                     state = "frozen"
                     log.warning("standard input sends no audio; check the program that writes it")
-                yield NoAudio(state)
+                yield NoAudio(state, may_be_late=self._frames > 0)
         yield from self._blocks(self._framer.flush(), time.monotonic())
         yield from self._joiner.blocks(self._timeline.flush())
 

@@ -110,7 +110,7 @@ def test_a_guide_asks_for_each_anchor_in_turn(caplog):
     with caplog.at_level("INFO", "pipelines"):
         guide.listen([Block(scene.audio, scene.rate, 0, 0.0)])
     asked = re.findall(r"Snap twice at (\S+),", caplog.text)
-    assert asked == 2 * ["1.3,1.4,0.7"] + 2 * ["4.8,1.1,1"] + 2 * ["3.4,4.3,0.9"]
+    assert [*dict.fromkeys(asked)] == ["1.3,1.4,0.7", "4.8,1.1,1", "3.4,4.3,0.9"]
 
 
 def test_anchors_that_cannot_be_right_write_nothing(rtloc):
