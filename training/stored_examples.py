@@ -8,7 +8,7 @@ from training.fitting import Examples
 from training.ranked import Ranked
 from training.store import Store, Ticket
 
-MOST_HYPOTHESES = 150
+MOST_HYPOTHESES = 500
 """A scene teaches the confidence with about this many at most. A long talk's are all alike, and
 would outweigh the few of a clap."""
 
