@@ -1,4 +1,4 @@
-"""Long runs: `soak [HOURS]` (talk over a fan, with a beam) or `unplugs` (ten minutes, live)."""
+"""Long runs: `soak [HOURS]` (a meeting over a fan) or `unplugs` (ten minutes, live)."""
 
 import subprocess
 import sys
@@ -6,12 +6,15 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.processes import config_file, megabytes, start
+from benchmarks.speed import MEETING
 from pipelines.sinks.recorder import wav_header
 from rtloc.messages.client import Subscriber
+from tests.broker import Broker
 from tests.rooms import Scene
 from tests.virtual_mic import NAME, VirtualMic
 
@@ -19,22 +22,31 @@ QUIET = {"stdout": subprocess.DEVNULL}
 
 
 def soak(folder, hours=10):
-    """Every other subscriber stalls, and each is replaced after a few minutes of audio."""
+    """A meeting over a fan, with speech, a beam, a forward, and a dashboard that keeps its history.
+
+    Every other subscriber stalls, and each is replaced after a few minutes of audio.
+    """
     scene, endpoint = Scene().talk().fan(-10), "tcp://127.0.0.1:9874"
-    options = ("-c", config_file(folder, scene.tables()), "--publish", endpoint)
-    options += ("--beam", "-")
-    node = start("replay", "-", *options, stdin=subprocess.PIPE, **QUIET)
-    node.stdin.write(wav_header(scene.rate, 3, 0, 0))
-    audio, memory, heard = scene.audio, [], 0
-    for visitor in range(round(360 * float(hours) * scene.rate / len(audio))):
-        with closing(Subscriber([endpoint])) as subscriber:
-            for _ in range(10):
-                node.stdin.write(audio.tobytes())
-                heard += len(subscriber.receive(0)) if visitor % 2 else 0
-        memory.append(megabytes(node))
-    node.stdin.close()
-    tenths = [round(float(max(tenth)), 1) for tenth in np.array_split(memory, 10)]
-    print(f"exit {node.wait()}, {len(memory)} subscribers, {heard} messages read; MB: {tenths}")
+    options = ("-c", config_file(folder, scene.tables() | MEETING), "--publish", endpoint)
+    options += ("--beam", "-", "--turns", f"{folder}/turns.csv")
+    with closing(Broker(Path(folder))) as broker:
+        options += ("--forward", broker.start().url)
+        node = start("replay", "-", *options, stdin=subprocess.PIPE, **QUIET)
+        dashboard = start("dashboard", endpoint, "--port", 0, **QUIET)
+        node.stdin.write(wav_header(scene.rate, 3, 0, 0))
+        audio, memory, heard = scene.audio, [], 0
+        for visitor in range(round(360 * float(hours) * scene.rate / len(audio))):
+            with closing(Subscriber([endpoint])) as subscriber:
+                for _ in range(10):
+                    node.stdin.write(audio.tobytes())
+                    heard += len(subscriber.receive(0)) if visitor % 2 else 0
+            memory.append([megabytes(node), megabytes(dashboard)])
+        node.stdin.close()
+        print(f"exit {node.wait()}, {len(memory)} subscribers, {heard} messages read")
+    dashboard.terminate()
+    tenths = np.array([tenth.max(axis=0) for tenth in np.array_split(np.array(memory), 10)])
+    for name, own in zip(("node", "dashboard"), tenths.T, strict=True):
+        print(f"MB of the {name}, by tenths of the run: {own.round(1).tolist()}")
 
 
 def unplugs(folder):

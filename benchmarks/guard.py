@@ -10,7 +10,7 @@ from itertools import product, repeat
 from pathlib import Path
 
 from benchmarks.homes import HOMES, ROOMS, judged_by_node
-from rtloc.config.schema import DEFAULT_CONFIDENCE
+from rtloc.config.tables import DEFAULT_CONFIDENCE
 from rtloc.scoring import Figures
 from rtloc.search.model import WEIGHTS, load_model
 

@@ -13,7 +13,7 @@ import numpy as np
 import rtloc
 from benchmarks.homes import HOMES, ROOMS, judged_by_node, judged_by_textbook
 from pipelines.pictures import new_figure
-from rtloc.config.schema import DEFAULT_CONFIDENCE
+from rtloc.config.tables import DEFAULT_CONFIDENCE
 from rtloc.scoring import Figures
 from tests.rooms import Scene, of_type
 

@@ -19,12 +19,17 @@ import numpy as np
 import soundfile
 
 from benchmarks.processes import config_file, cpu_seconds
+from tests.broker import Broker
 from tests.rooms import SPOTS, TRIANGLE, Scene
 from tests.virtual_mic import NAME, VirtualMic
 
 ROOT, LAST_RELEASE = Path(__file__).parents[1], "6006fc3"
-WARMING, MEASURED = 4, 12
+WARMING, MEASURED = 6, 24
 """Seconds of each live run."""
+MEETING = {
+    "zones": {"left": [[0, 0], [3, 5]], "right": [[3, 0], [6, 5]]},
+    "views": {"camera": {"at": [0.2, 2.5, 1.9]}},
+}
 BOARD = [[2.968, 2.4], [3, 2.368], [3.032, 2.4], [3, 2.432]]
 
 
@@ -77,6 +82,23 @@ def replay(trees, scene, config, repeats):
     return np.reshape(costs, (2, -1)).min(0) * scene.rate / len(audio)
 
 
+def live_costs(folder, earlier, tables, scene):
+    """Give, by the name of each way to run, our cost and that of the earlier commit."""
+    plain = ("-c", config_file(folder, tables))
+    bare = (ROOT, *plain, "--set", "speech.enabled=false")
+    patient = (*bare, "--set", "capture.latency=0.25")
+    with closing(Broker(folder)) as broker:
+        full = (ROOT, "-c", config_file(folder, tables | MEETING, "meeting.toml"))
+        full += ("--forward", broker.start().url, "--turns", folder / "turns.csv")
+        full += ("--dashboard", "--port", 0)
+        runs = [(earlier, *plain), bare, full, patient]
+        theirs, *ours = live(runs, scene.audio, scene.rate)
+    silence = np.random.default_rng(0).normal(0, 1e-3, scene.audio.shape)
+    names = ("live, bare", "live, with everything", "live, bare, latency = 0.25")
+    costs = {name: (cost, theirs) for name, cost in zip(names, ours, strict=True)}
+    return costs | {"live, bare, in silence": live([bare, runs[0]], silence, scene.rate)}
+
+
 def main(commit=LAST_RELEASE):
     with tempfile.TemporaryDirectory() as scratch:
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
@@ -87,18 +109,9 @@ def main(commit=LAST_RELEASE):
             scene = Scene(mics, rate=rate).talk(SPOTS[1:3], 4)
             tables = scene.tables(array={"position_std": 0.0005}, capture={"sample_rate": rate})
             trees, config = [ROOT, earlier], config_file(scratch, tables)
-            runs = [(tree, "-c", config) for tree in trees]
             costs = {}
             if len(mics) <= 4:
-                tables["capture"]["latency"] = 0.25
-                patient = (ROOT, "-c", config_file(scratch, tables, "patient.toml"))
-                runs_too = [*runs, patient, (*runs[0], "--set", "speech.enabled=false")]
-                ours, theirs, unhurried, plain = live(runs_too, scene.audio, rate)
-                silence = np.random.default_rng(0).normal(0, 1e-3, scene.audio.shape)
-                costs["live"] = ours, theirs
-                costs["live, without speech"] = plain, theirs
-                costs["live, latency = 0.25"] = unhurried, theirs
-                costs["live, in silence"] = live(runs, silence, rate)
+                costs = live_costs(Path(scratch), earlier, tables, scene)
             costs["replay"] = replay(trees, scene, config, 3 if len(mics) > 4 else 20)
             for command, (ours, theirs) in costs.items():
                 row = f"{name} | {command} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f}"

@@ -1,15 +1,18 @@
-"""What 42ecf3c and df056fc offered still works, and their files keep their meaning."""
+"""What 42ecf3c, df056fc and 6006fc3 offered still works, and their files keep their meaning."""
 
 import csv
 import inspect
 import json
+import os
 import pkgutil
 import shutil
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 import typer.main
 
 from pipelines.cli.main import app
@@ -21,7 +24,8 @@ from tests.rooms import of_type
 
 RELEASED = Path(__file__).with_name("released")
 SECOND = RELEASED / "df056fc"
-INTERFACES = [json.loads((folder / "interface.json").read_text()) for folder in (RELEASED, SECOND)]
+THIRD = RELEASED / "6006fc3"
+INTERFACES = [json.loads((at / "interface.json").read_text()) for at in (RELEASED, SECOND, THIRD)]
 FIELD = (
     "replay",
     SECOND / "20260512_053000.flac",
@@ -50,11 +54,11 @@ def assert_holds(new, old):
         assert new == (pytest.approx(old, rel=1e-6, abs=1e-12) if type(old) is float else old)
 
 
-def of_both(part):
+def of_all(part):
     return [item for interface in INTERFACES for item in interface[part].items()]
 
 
-@pytest.mark.parametrize(("name", "released"), of_both("names"))
+@pytest.mark.parametrize(("name", "released"), of_all("names"))
 def test_an_exported_name_takes_the_arguments_that_it_took(name, released):
     package, _, own = name.partition(".")
     assert own in pkgutil.resolve_name(package).__all__
@@ -74,7 +78,7 @@ def test_an_exported_name_takes_the_arguments_that_it_took(name, released):
 
 def test_the_commands_keep_their_flags():
     commands = typer.main.get_command(app).commands
-    for name, flags in of_both("commands"):
+    for name, flags in of_all("commands"):
         assert set(flags) <= {flag for option in commands[name].params for flag in option.opts}
 
 
@@ -99,7 +103,14 @@ def test_a_recording_with_gaps_and_a_calibrated_configuration_give_the_same_run(
 
 
 @pytest.mark.parametrize(
-    "name", ["log.jsonl", "board.jsonl", "df056fc/log.jsonl", "df056fc/fused.jsonl"]
+    "name",
+    [
+        "log.jsonl",
+        "board.jsonl",
+        "df056fc/log.jsonl",
+        "df056fc/fused.jsonl",
+        "6006fc3/logs/20260512_053000.jsonl",
+    ],
 )
 def test_a_log_is_read_whole_and_plotted(rtloc, name):
     for message in read_log(RELEASED / name):
@@ -162,3 +173,57 @@ def test_a_live_file_of_events_is_continued(tmp_path, name):
 def test_a_fused_log_can_be_fused_again(rtloc):
     fixes = of_type(rtloc("fuse", SECOND / "fused.jsonl", "--name", "again").messages, "position")
     assert {(round(fix["x"], 1), round(fix["y"], 1)) for fix in fixes} == {(3, 2)}
+
+
+@pytest.fixture
+def third(rtloc):
+    """Copy what 6006fc3 left, and give the replay that wrote it. Git keeps no file's date."""
+    shutil.copytree(THIRD, ".", dirs_exist_ok=True)
+    written = int(Path("card.mtime_ns").read_text())
+    os.utime("card/20260512_053000.flac", ns=(written, written))
+    options = (
+        "--timezone",
+        "UTC",
+        "--detections",
+        "labels.csv",
+        "--out",
+        "logs",
+        "--clips",
+        "clips",
+    )
+    return lambda: rtloc("replay", "card", "-c", "surveyed.toml", *options, "--events", "new.csv")
+
+
+def assert_events_as_they_were():
+    old, new = rows_of(THIRD / "events.csv"), rows_of(Path("new.csv"))
+    assert list(new[0])[: len(old[0])] == list(old[0])
+    for was, row in zip(old, new, strict=True):
+        for key in ("node", "recording", "label", "mark_start", "mark_end"):
+            assert row[key] == was[key]
+        for key in ("start_timestamp", "x", "y"):
+            assert float(row[key]) == pytest.approx(float(was[key]), abs=0.02)
+        clip, rate = soundfile.read(row["clip"])
+        assert len(clip) / rate == pytest.approx(
+            soundfile.info(THIRD / was["clip"]).duration, abs=0.02
+        )
+
+
+def test_a_folders_log_still_counts_as_done_and_gives_its_events_and_clips(third):
+    assert "0 replayed, 1 done before" in third().err
+    assert_events_as_they_were()
+
+
+def test_a_surveyed_configuration_and_a_table_of_labels_give_the_same_events_anew(third):
+    shutil.rmtree("logs")
+    shutil.rmtree("clips")
+    assert "1 replayed" in third().err
+    assert_events_as_they_were()
+
+
+def test_a_table_of_snaps_gives_the_survey_that_it_gave(rtloc):
+    assert (
+        rtloc("survey", THIRD / "snaps.csv", "-c", THIRD / "guess.toml", "--out", "s.toml").status
+        == 0
+    )
+    old, new = (load_config(str(path)) for path in (THIRD / "surveyed.toml", "s.toml"))
+    assert np.array(new.mics) == pytest.approx(np.array(old.mics), abs=0.005)

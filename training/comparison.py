@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from rtloc.config.schema import DEFAULT_CONFIDENCE
+from rtloc.config.tables import DEFAULT_CONFIDENCE
 from rtloc.scoring import Figures, Judged, JudgedTake
 from rtloc.search.model import Model
 from training.measured import Case

@@ -44,7 +44,7 @@ def fuse(
         from pipelines.fusing import TOPICS, fuse_live, fuse_logs, send_all
         from pipelines.sinks.assembly import Feeds, Outputs
         from pipelines.sinks.logs import Sink
-        from rtloc.config.schema import fit_for_topic
+        from rtloc.config.tables import fit_for_topic
         from rtloc.messages.client import Subscriber
         from rtloc.messages.types import DEFAULT_ENDPOINT
 

@@ -3,9 +3,12 @@
 import logging
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from pipelines.cli import fusing, looking, running, setting_up, surveying, watching
 from pipelines.diagnostics import Lines, send_logs_to
@@ -14,15 +17,40 @@ from rtloc.errors import InputError, RtlocError
 SUCCESS = 0
 FAILURE = 1
 MISTAKE = 2
+WHOLE = 1000
+"""No sentence has more characters."""
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    *(running.demo, running.live, running.replay, running.solve, fusing.fuse),
-    *(watching.listen, watching.dashboard, watching.keys),
-    *(looking.explain, looking.score, looking.plot),
-    *(setting_up.devices, setting_up.presets, setting_up.check, surveying.survey, surveying.sync),
-    *(setting_up.plan, setting_up.calibrate, setting_up.simulate),
-):
+JOBS: dict[str, tuple[Callable[..., object], ...]] = {
+    "Try it without hardware": (running.demo, setting_up.simulate),
+    "Set up": (
+        *(setting_up.devices, setting_up.presets, setting_up.plan, setting_up.check),
+        *(surveying.sync, surveying.survey, setting_up.calibrate),
+    ),
+    "Track live": (running.live, fusing.fuse),
+    "Replay a recording": (
+        *(running.replay, looking.explain, looking.score, looking.plot, running.solve),
+    ),
+    "Feed a dashboard": (watching.dashboard, watching.listen, watching.keys),
+}
+"""The commands, in the order of their use."""
+
+
+class _ByJob(TyperGroup):
+    """Lists the commands under their jobs, each with its whole first sentence."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for job, commands in JOBS.items():
+            names = [command.__name__ for command in commands]
+            rows = [
+                (name.ljust(width), self.commands[name].get_short_help_str(WHOLE)) for name in names
+            ]
+            with formatter.section(job):
+                formatter.write_dl(rows)
+
+
+app = typer.Typer(cls=_ByJob, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in chain(*JOBS.values()):
     app.command()(command)
 
 

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from glob import escape
 from math import isfinite
 from pathlib import Path
 from typing import Annotated
@@ -35,8 +36,24 @@ def one_device(names: list[str] | None) -> str | None:
     return names[0] if names else None
 
 
+def configurations(incomplete: str) -> list[str]:
+    """Complete a preset's name, or the way to a TOML file."""
+    from rtloc.config.presets import presets
+
+    folder, slash, start = incomplete.rpartition("/")
+    paths = sorted(Path(folder + slash).glob(f"{escape(start)}*"))
+    files = [f"{folder}{slash}{path.name}" for path in paths if path.suffix == ".toml"]
+    return files + [name for name in presets() if name.startswith(incomplete)]
+
+
 Config = Annotated[
-    str, Option("--config", "-c", metavar="C", help="A TOML file, or the name of a preset.")
+    str,
+    Option(
+        *("--config", "-c"),
+        metavar="C",
+        help="A TOML file, or the name of a preset.",
+        autocompletion=configurations,
+    ),
 ]
 Out = Annotated[
     Path | None, Option(help="Write JSON lines here; a table for .csv, and ROS 2 for .mcap.")

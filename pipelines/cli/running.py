@@ -1,11 +1,11 @@
 """The commands that locate."""
 
 from contextlib import ExitStack
-from dataclasses import replace
+from datetime import tzinfo
 from functools import partial
 from math import inf
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -13,6 +13,10 @@ from pipelines.cli import options
 from pipelines.cli.process import progress, stoppable
 from pipelines.diagnostics import logs_in_background
 from rtloc.errors import InputError, RtlocError
+
+if TYPE_CHECKING:
+    from pipelines.sinks.assembly import Outputs
+    from rtloc.config.schema import Config
 
 
 def demo(
@@ -43,8 +47,10 @@ def demo(
         from pipelines.sinks.assembly import Feeds, Outputs
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs("demo", stack, stop, out, publish, dashboard, port, turns=turns)
-        outputs = replace(outputs, feeds=Feeds.of(forward, home_assistant, allow_origin))
+        feeds = Feeds.of(forward, home_assistant, allow_origin)
+        outputs = Outputs(
+            "demo", stack, stop, out, publish, dashboard, port, turns=turns, feeds=feeds
+        )
         if boards + meeting + (config != "demo") > 1:
             raise InputError("--boards, --meeting and --config each bring a room; give one of them")
         if overrides and (boards or meeting):
@@ -90,9 +96,14 @@ def live(
         from pipelines.sinks.outputs import require_harmless
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs("live", stack, stop, out, publish, dashboard, port, key, allow)
-        outputs = replace(outputs, events=events, turns=turns, beam=beam, clips=clips)
-        outputs = replace(outputs, feeds=Feeds.of(forward, home_assistant, allow_origin))
+        outputs = Outputs(
+            *("live", stack, stop, out, publish, dashboard, port, key, allow),
+            events=events,
+            turns=turns,
+            beam=beam,
+            clips=clips,
+            feeds=Feeds.of(forward, home_assistant, allow_origin),
+        )
         request = BeamRequest.of(beam, beam_at)
         settings = load_config(config, overrides)
         require_harmless(record, [path_of(config), key, *(allow or [])])
@@ -135,7 +146,7 @@ def replay(
     clips: options.Clips = None,
     detections: Annotated[
         Path | None,
-        Option(help="Locate what this table marks: Raven's, Audacity's or BirdNET's."),
+        Option(help="Locate what this table marks: Raven's, BirdNET's and others."),
     ] = None,
     start: options.Start = 0.0,
     end: options.End = None,
@@ -149,11 +160,9 @@ def replay(
     it also gives one table of all positions.
     """
     with stoppable(status_if_stuck=1) as stop, ExitStack() as stack:
-        from pipelines.nodes import Replay, clip_folder, run_folder, run_replay
-        from pipelines.offline.folder import FolderReplay
+        from pipelines.nodes import Replay, run_replay
         from pipelines.sinks.assembly import Feeds, Outputs
         from pipelines.sinks.beam import BeamRequest
-        from pipelines.sinks.logs import is_table
         from pipelines.sources.excerpt import Excerpt
         from pipelines.sources.gaps import gaps_path
         from pipelines.sources.marks.matching import marks_of_take
@@ -161,9 +170,14 @@ def replay(
         from pipelines.sources.start_times import zone_of
         from rtloc.config.files import load_config, path_of
 
-        outputs = Outputs("replay", stack, stop, out, publish, dashboard, port, key, allow)
-        outputs = replace(outputs, events=events, turns=turns, beam=beam, clips=clips)
-        outputs = replace(outputs, feeds=Feeds.of(forward, home_assistant, allow_origin))
+        outputs = Outputs(
+            *("replay", stack, stop, out, publish, dashboard, port, key, allow),
+            events=events,
+            turns=turns,
+            beam=beam,
+            clips=clips,
+            feeds=Feeds.of(forward, home_assistant, allow_origin),
+        )
         request = BeamRequest.of(beam, beam_at)
         settings, realtime = load_config(config, overrides), realtime or dashboard or loop
         excerpt = Excerpt(start, inf if end is None else end, loop)
@@ -180,19 +194,7 @@ def replay(
                     "--jobs is for this computer and --scheduler for a cluster; give one"
                 )
             outputs.require_harmless([path_of(config), detections])
-            logs = files[0] if out is None or is_table(out) else out
-            folder = FolderReplay(
-                files[0],
-                logs,
-                settings,
-                zone,
-                detections,
-                clip_folder(outputs),
-                needs_turns=bool(turns),
-            )
-            with stack, progress(str(files[0]), len(folder.waiting)) as advance:
-                run_folder(folder, outputs, jobs, scheduler, advance)
-            folder.require_success()
+            _replay_folder(files[0], settings, outputs, zone, detections, jobs, scheduler)
         elif scheduler:
             raise InputError("--scheduler spreads a folder over a cluster; give a folder")
         else:
@@ -207,6 +209,27 @@ def replay(
                 run_replay(settings, outputs, replay, advance)
         if stop.is_set() and not loop:
             raise RtlocError("interrupted before the end; run it again for the rest")
+
+
+def _replay_folder(
+    root: Path,
+    config: "Config",
+    outputs: "Outputs",
+    zone: tzinfo | None,
+    detections: Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    from pipelines.nodes import clip_folder, run_folder
+    from pipelines.offline.folder import FolderReplay
+    from pipelines.sinks.logs import is_table
+
+    logs = root if outputs.out is None or is_table(outputs.out) else outputs.out
+    clips, needs_turns = clip_folder(outputs), bool(outputs.turns)
+    folder = FolderReplay(root, logs, config, zone, detections, clips, needs_turns=needs_turns)
+    with outputs.stack, progress(str(root), len(folder.waiting)) as advance:
+        run_folder(folder, outputs, jobs, scheduler, advance)
+    folder.require_success()
 
 
 def solve(

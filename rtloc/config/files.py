@@ -18,7 +18,8 @@ from pydantic_core import ErrorDetails
 
 from rtloc.config.placement import unplaced
 from rtloc.config.presets import presets
-from rtloc.config.schema import NO_MICS, Config, ViewTable
+from rtloc.config.schema import Config
+from rtloc.config.tables import NO_MICS, ViewTable
 from rtloc.config.text_files import read_text
 from rtloc.errors import InputError
 from rtloc.geometry.microphones import Geometry

@@ -1,7 +1,8 @@
 """What the node can take. Past these it refuses at once, before it allocates anything."""
 
 from gcc_phat.plan import Plan
-from rtloc.config.schema import HIGHEST_RATE, LOWEST_RATE, Config
+from rtloc.config.schema import Config
+from rtloc.config.tables import HIGHEST_RATE, LOWEST_RATE
 from rtloc.errors import InputError
 
 MOST_MICS = 64

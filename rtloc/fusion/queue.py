@@ -6,7 +6,7 @@ from itertools import count
 from math import inf
 from statistics import median_high
 
-from rtloc.config.schema import LONGEST_LATENCY
+from rtloc.config.tables import LONGEST_LATENCY
 from rtloc.fusion.notices import Notice, Standing
 
 HOLD = 0.17

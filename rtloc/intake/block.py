@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtloc.arrays import Floats
-from rtloc.config.schema import MOST_SENSORS, Config
+from rtloc.config.schema import Config
+from rtloc.config.tables import MOST_SENSORS
 from rtloc.errors import InputError
 
 USUAL_CHANNELS = 32

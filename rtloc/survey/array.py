@@ -11,7 +11,8 @@ from numpy.linalg import norm
 
 from rtloc.arrays import Floats, as_points
 from rtloc.config.files import changed, with_mics
-from rtloc.config.schema import WIDEST_ROTATION_STD, Config
+from rtloc.config.schema import Config
+from rtloc.config.tables import WIDEST_ROTATION_STD
 from rtloc.errors import InputError
 from rtloc.survey import anchors, rivals
 from rtloc.survey.arrivals import Beliefs

@@ -136,7 +136,9 @@ PLAIN = Program(
     lows=("low", "low(hz)", "lowfreq(hz)"),
     highs=("high", "high(hz)", "highfreq(hz)"),
     files=("filepath", "file", "filename", "recording"),
-    is_users=lambda key: "(" not in key and key not in ("channel", "confidence"),
+    is_users=lambda key: (
+        "(" not in key and key not in ("channel", "confidence", "score", "id", "index")
+    ),
 )
 PROGRAMS = (RAVEN, KALEIDOSCOPE, BIRDNET, OPENSOUNDSCAPE, PLAIN)
 """The first that fits a header is its program."""

@@ -40,7 +40,7 @@ def read_detections(path: Path) -> list[Detection]:
 
     program, table = _recognised(path)
     rows = list(table.rows)
-    labels_of = _labelling(program, table.titles, rows)
+    labels_of = _labelling(path, program, table.titles, rows)
     found = []
     for row in rows:
         try:
@@ -71,13 +71,19 @@ def _recognised(path: Path) -> tuple[Program, Table]:
     return next(program for program in PROGRAMS if program.fits({*table.titles})), table
 
 
-def _labelling(program: Program, titles: dict[str, str], rows: list[Row]) -> Labelling:
+def _labelling(path: Path, program: Program, titles: dict[str, str], rows: list[Row]) -> Labelling:
     keys = [key for key in program.labels if key in titles]
     if not keys:
         further = [key for key in program.further(titles) if program.is_users(key)]
         keys = [key for key in further if program is RAVEN or _holds_text(key, rows)]
-        if further and not keys and titles.keys() >= PREDICTIONS:
-            return lambda row: _classes_in(row, {key: titles[key] for key in further})
+        classes = {key: titles[key] for key in further if key not in keys}
+        if classes and titles.keys() >= PREDICTIONS and program is PLAIN:
+            if keys:
+                raise InputError(
+                    f"{path}: either {titles[keys[0]]} holds the labels, or "
+                    f"{', '.join(classes.values())} are classes; name that column label, or delete it"
+                )
+            return lambda row: _classes_in(row, classes)
 
     def labels_of(row: Row) -> list[str | None]:
         label = text_in(row, keys)

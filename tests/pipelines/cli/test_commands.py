@@ -11,7 +11,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+import typer.main
 
+from pipelines.cli.main import app
 from rtloc.config.files import load_config
 from rtloc.config.presets import presets
 from tests.conftest import Result
@@ -31,6 +33,30 @@ def test_help_imports_no_numpy():
     done = subprocess.run(command, capture_output=True, text=True)
     assert "replay" in done.stdout
     assert not re.search(r"\b(numpy|scipy)\b", done.stderr)
+
+
+def test_help_lists_every_command_under_its_job_and_cuts_nothing_off(rtloc):
+    _, listing = rtloc("--help").out.split("Try it without hardware:")
+    assert "..." not in listing
+    assert re.findall(r"^  (\w+)", listing, re.M) == [*typer.main.get_command(app).commands]
+    assert listing.index("Track live:") < listing.index("  live ") < listing.index("Replay a")
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"),
+    [
+        ("rtloc s", {"simulate", "sync", "survey", "score", "solve"}),
+        ("rtloc survey --an", {"--anchor"}),
+        ("rtloc live --config u", {"umc404hd", "upstairs.toml"}),
+    ],
+)
+def test_bash_completes_commands_flags_and_configurations(tmp_path, line, offered):
+    (tmp_path / "upstairs.toml").touch()
+    script = f"""rtloc --show-completion > own.sh; source own.sh; COMP_WORDS=({line})
+        COMP_CWORD={len(line.split()) - 1}; _rtloc_completion rtloc; echo "${{COMPREPLY[@]}}" """
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    done = subprocess.run(["bash", "-c", script], cwd=tmp_path, env=env, capture_output=True)
+    assert set(done.stdout.decode().split()) == offered
 
 
 def test_a_mistake_in_the_call_is_one_line(rtloc):

@@ -70,7 +70,11 @@ def test_a_bad_row_is_named(tmp_path, text):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("file,start_time,end_time,owl\na.wav,0,2,-3.1\n", "0 and 1"), ("time,what\n1,a\n", "Raven")],
+    [
+        ("file,start_time,end_time,owl\na.wav,0,2,-3.1\n", "0 and 1"),
+        ("file,start_time,end_time,owl,note\na.wav,0,2,1,far\n", "note holds the labels, or owl"),
+        ("time,what\n1,a\n", "Raven"),
+    ],
 )
 def test_scores_and_unknown_tables_are_refused(tmp_path, text, words):
     (tmp_path / "t.csv").write_text(text)
