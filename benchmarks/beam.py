@@ -15,8 +15,8 @@ import numpy as np
 import soundfile
 
 import rtloc
+from benchmarks.homes import HOMES, MOUTHS
 from benchmarks.processes import config_file
-from benchmarks.rooms import LAYOUTS, MOUTHS
 from benchmarks.speed import BOARD, ROOT, live
 from rtloc.beam.beam import Beam
 from rtloc.config.files import config_of
@@ -27,8 +27,8 @@ from training.sounds import RECORDINGS
 RATE, FAN_DECIBELS, PAUSE = 16000, -10, 1.5
 ARRAYS = {
     "Board of 4": [[x, y, 0.8] for x, y in BOARD],
-    "3 on a table": LAYOUTS["3 on a table"],
-    "8, high and low": LAYOUTS["8, high and low"],
+    "3 on a table": HOMES["3 on a table"].mics,
+    "8, high and low": HOMES["8, high and low"].mics,
 }
 
 

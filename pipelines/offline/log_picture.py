@@ -31,7 +31,7 @@ BLUE, ORANGE, GREEN, PURPLE = INKS
 
 
 @dataclass(frozen=True)
-class Run:
+class Plotted:
     """What is to be drawn."""
 
     messages: list[Message]
@@ -46,7 +46,7 @@ class Run:
         return [message for message in alike if getattr(message, "steady", False) == steady]
 
 
-def draw_run(run: Run, panel: str, out: Path) -> None:
+def draw_run(run: Plotted, panel: str, out: Path) -> None:
     figure = pictures.new_figure(*SIZES[panel])
     if panel == "both":
         floor, history = figure.subplots(1, 2, width_ratios=(6, 5))
@@ -58,13 +58,13 @@ def draw_run(run: Run, panel: str, out: Path) -> None:
     pictures.save_figure(figure, out, "plot", None if panel == "both" else pictures.PRINT_DPI)
 
 
-def _title_of(run: Run) -> str:
+def _title_of(run: Plotted) -> str:
     names = ", ".join(sorted({message.node for message in run.messages}))
     positions, bearings, events = (len(run.all_of(kind)) for kind in (Position, Bearing, Event))
     return f"{names[:80]}: {positions} positions, {bearings} bearings, {events} events"
 
 
-def _draw_floor(floor: Axes, run: Run) -> None:
+def _draw_floor(floor: Axes, run: Plotted) -> None:
     _draw_room(floor, run)
     if steady := run.all_of(Position, steady=True):
         x, y = np.array([(position.x, position.y) for position in steady]).T
@@ -84,7 +84,7 @@ def _draw_floor(floor: Axes, run: Run) -> None:
     _draw_legend(floor)
 
 
-def _draw_room(floor: Axes, run: Run) -> None:
+def _draw_room(floor: Axes, run: Plotted) -> None:
     pictures.draw_floor(floor, [], [], None)
     if run.config and not run.statuses:
         pictures.draw_room(floor, run.config)
@@ -137,7 +137,7 @@ def _draw_events(floor: Axes, events: list[Event]) -> None:
         floor.annotate(str(event.seq + 1), at, (7, 7), textcoords="offset points", color=PURPLE)
 
 
-def _draw_history(history: Axes, run: Run) -> None:
+def _draw_history(history: Axes, run: Plotted) -> None:
     positions, bearings = run.all_of(Position), run.all_of(Bearing)
     if positions:
         _draw_coordinates(history, positions, run.truth)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pipelines.sinks.recorder import Recorder as WavWriter
+from pipelines.sinks.recorder import Recorder
 from pipelines.sources.audio_file import AudioFile
 from pipelines.sources.folders.files import File
 from pipelines.sources.gaps import read_gaps
@@ -21,7 +21,7 @@ from rtloc.errors import InputError, RtlocError
 from rtloc.intake.block import Block
 from rtloc.survey.impulses import Impulse, ImpulseFinder, mics_among
 from rtloc.survey.sounds import longest_delay
-from rtloc.survey.sync import IN_STEP, Recorder, Synchrony, moments_in_words, synchronise
+from rtloc.survey.sync import IN_STEP, Recorded, Synchrony, moments_in_words, synchronise
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ class Sync:
 
     def measure(self, clapped_at: Floats | None, advance: Advance) -> Synchrony:
         recorders = [
-            Recorder(file.name, channels, self._impulses(file, channels, advance))
+            Recorded(file.name, channels, self._impulses(file, channels, advance))
             for file, channels in zip(self._files, self._channels, strict=True)
         ]
         return synchronise(recorders, self._config, clapped_at)
@@ -96,7 +96,7 @@ class Sync:
                 Retimed(file, clock.offset * file.rate, (1 + clock.drift) * file.rate / first.rate)
                 for file, clock in zip(audio[1:], synchrony.clocks[1:], strict=True)
             ]
-            writer, start = WavWriter(out), 0
+            writer, start = Recorder(out), 0
             try:
                 while frames := len(own := audio[0].read(CHUNK)):
                     parts = [own, *(other.read(frames) for other in others)]

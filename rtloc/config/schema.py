@@ -16,6 +16,7 @@ from rtloc.config import placement
 from rtloc.config.tables import (
     ArrayTable,
     CaptureTable,
+    ConfigTable,
     DetectionTable,
     EstimateTable,
     GateTable,
@@ -24,7 +25,6 @@ from rtloc.config.tables import (
     Shape,
     SourceTable,
     SpeechTable,
-    Table,
     TrackingTable,
     ViewTable,
     fit_for_topic,
@@ -45,7 +45,7 @@ WIND_STD_GIVEN = 1.0
 """A wind that is given has gusts of this many m/s."""
 
 
-class Config(Table):
+class Config(ConfigTable):
     """A whole configuration, with the values that follow from it."""
 
     name: Annotated[str, AfterValidator(fit_for_topic)] = "rtloc"

@@ -52,13 +52,13 @@ Label = Annotated[str, AfterValidator(_fit_for_label)]
 """The name of a zone or a view."""
 
 
-class Table(BaseModel):
+class ConfigTable(BaseModel):
     """A TOML table, in which an unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-class ArrayTable(Table):
+class ArrayTable(ConfigTable):
     """The microphones, and how they are wired."""
 
     mics: list[list[Number]] = Field(default_factory=list)
@@ -113,7 +113,7 @@ class ArrayTable(Table):
         return self
 
 
-class MediumTable(Table):
+class MediumTable(ConfigTable):
     """What the sound travels through."""
 
     temperature: Number | None = None
@@ -138,7 +138,7 @@ class MediumTable(Table):
         return self
 
 
-class SourceTable(Table):
+class SourceTable(ConfigTable):
     """Where the source can be."""
 
     height: Number | tuple[Number, Number] | None = None
@@ -164,7 +164,7 @@ class SourceTable(Table):
             ) from None
 
 
-class CaptureTable(Table):
+class CaptureTable(ConfigTable):
     """The sound card."""
 
     device: str | None = None
@@ -173,7 +173,7 @@ class CaptureTable(Table):
     latency: Annotated[Number, Field(ge=0, le=LONGEST_LATENCY)] | None = None
 
 
-class DetectionTable(Table):
+class DetectionTable(ConfigTable):
     """What counts as a sound."""
 
     band: tuple[Spread, Spread] | None = None
@@ -187,25 +187,25 @@ class DetectionTable(Table):
         return band
 
 
-class GateTable(Table):
+class GateTable(ConfigTable):
     """The χ² test."""
 
     significance: Annotated[Number, Field(gt=0, lt=1)] = 0.05
 
 
-class EstimateTable(Table):
+class EstimateTable(ConfigTable):
     """What is done to a position before it is published."""
 
     correct_bias: bool = False
 
 
-class TrackingTable(Table):
+class TrackingTable(ConfigTable):
     """Whether fixes are joined into tracks."""
 
     enabled: bool = True
 
 
-class ViewTable(Table):
+class ViewTable(ConfigTable):
     """Something that is to be pointed."""
 
     at: tuple[Number, Number, Number]
@@ -219,7 +219,7 @@ class ViewTable(Table):
         return at
 
 
-class SpeechTable(Table):
+class SpeechTable(ConfigTable):
     """How talk is told from other sounds."""
 
     enabled: bool = True

@@ -163,8 +163,7 @@ def _offset(delays: list[_Delay]) -> str:
 
 
 def _creep(delays: list[_Delay]) -> str:
-    times, seconds = (np.diff([getattr(one, key) for one in delays]) for key in ("t", "seconds"))
-    changes = seconds / times
+    changes = np.diff([delay.seconds for delay in delays]) / np.diff([delay.t for delay in delays])
     changes = changes[abs(changes) < FASTEST_CREEP]
     if len(changes) < FEWEST_CHANGES:
         return ""

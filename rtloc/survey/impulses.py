@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
-from scipy.signal import butter, correlate, lfilter, resample_poly, sosfilt
+from scipy.signal import butter, lfilter, resample_poly, sosfilt
 
 from rtloc.arrays import TINY, Floats, Mask
 from rtloc.config.schema import Config
 from rtloc.intake.block import Block
+from rtloc.survey.picking import WORST_BLUR, first_arrivals, matched_waves, rms_of
 
 LOWEST = 400.0
 """In Hz, unless `detection.band` says otherwise. Below it are rumble and the room's modes."""
@@ -35,29 +35,6 @@ TAIL_FROM = 0.03
 
 FINE_RATE = 128_000
 """Arrivals are picked from audio that is resampled to this many samples a second, or more."""
-ABOVE_NOISE = 5.0
-"""The first arrival is the first sample above this many times the noise."""
-OF_PEAK = 0.12
-"""It must also reach this share of the peak. An echo can be louder, and a filter rings before
-it."""
-LOUDEST_LEAK = 0.05
-"""A channel that has under this share of another's first wave, at the same instant, has that
-through the wiring and not through the air."""
-ABOVE_LEAK = 3.0
-"""Its own first arrival is this many times louder than what leaks into it."""
-HEARD = 8.0
-"""A channel's peak must be this many times its noise."""
-WAVE_BEFORE = 0.0003
-"""The first wave is matched from this many seconds before its arrival."""
-WAVE_AFTER = 0.001
-"""It is matched until this many seconds after it, which are free of echoes."""
-SLACK = 0.0006
-"""Matching may move an arrival by this many seconds."""
-ALIKE = 0.6
-"""With a lower correlation than this, an arrival stays where it was picked."""
-WORST_BLUR = WAVE_BEFORE + WAVE_AFTER + 2 * SLACK
-"""An arrival whose first wave is quite unlike the original may be anywhere in the seconds that
-are searched for it."""
 CLIPPED = 0.98
 
 
@@ -186,80 +163,16 @@ class ImpulseFinder:
         fine_rate = oversampling * self._rate
         fine = resample_poly(audio[:, first:early_end], oversampling, 1, axis=1)
         is_clipped = np.asarray(self._is_clipped[:, first:early_end].any(axis=1))
-        picks, is_heard = _first_arrivals(fine, oversampling * self._before // 2, fine_rate)
+        picks, is_heard = first_arrivals(fine, oversampling * self._before // 2, fine_rate)
         if is_heard.sum() < min(len(is_heard), 2):
             return None
-        waves = _matched(fine, picks, is_heard, is_clipped, fine_rate)
+        waves = matched_waves(fine, picks, is_heard, is_clipped, fine_rate)
 
         tail = audio[:, beginning + self._crossing + round(TAIL_FROM * self._rate) :]
         arrivals = (self._start + first) / self._rate + waves.picks / fine_rate
         arrivals[~is_heard] = np.nan
-        return Impulse(arrivals, waves.likeness, waves.rms, _rms(tail), is_clipped)
+        return Impulse(arrivals, waves.likeness, waves.rms, rms_of(tail), is_clipped)
 
 
 def mics_among(channels: range, config: Config) -> list[int]:
     return [mic for mic, channel in enumerate(config.channels) if channel in channels]
-
-
-def _rms(audio: Floats) -> Floats:
-    rms: Floats = np.sqrt((audio**2).mean(axis=-1))
-    return rms
-
-
-def _first_arrivals(audio: Floats, noise_samples: int, rate: float) -> tuple[Floats, Mask]:
-    """Pick each channel's first sample of the sound, and mark the channels that hear it."""
-    noise = _rms(audio[:, :noise_samples])
-    sizes = abs(audio[:, noise_samples:])
-    peaks = sizes.max(axis=1)
-    threshold = np.maximum(ABOVE_NOISE * noise, OF_PEAK * peaks)[:, None]
-    is_above = sizes > np.maximum(threshold, ABOVE_LEAK * _leaks(sizes, rate))
-    is_heard = (peaks > HEARD * noise) & is_above.any(axis=1)
-    return noise_samples + is_above.argmax(axis=1), is_heard
-
-
-def _leaks(sizes: Floats, rate: float) -> Floats:
-    """Estimate what each channel has of the loudest one through crosstalk, sample by sample.
-
-    A snap is a hundred times louder at its own microphone, so even a faint leak comes first.
-    """
-    loudest = sizes[sizes.max(axis=1).argmax()]
-    begins = int((loudest > OF_PEAK * loudest.max()).argmax())
-    first_wave = slice(begins, begins + round(WAVE_AFTER * rate))
-    shares = _rms(sizes[:, first_wave]) / (_rms(loudest[first_wave]) + TINY)
-    envelope = maximum_filter1d(loudest, 2 * round(WAVE_BEFORE * rate))
-    return np.outer(np.where(shares < LOUDEST_LEAK, shares, 0), envelope)
-
-
-@dataclass(frozen=True)
-class _Waves:
-    """The first wave in each channel. The arrays are (microphones,)."""
-
-    picks: Floats
-    likeness: Floats
-    rms: Floats
-
-
-def _matched(audio: Floats, picks: Floats, is_heard: Mask, is_clipped: Mask, rate: float) -> _Waves:
-    """Move the picks to where the first wave matches that of one channel."""
-    before, after, slack = (round(seconds * rate) for seconds in (WAVE_BEFORE, WAVE_AFTER, SLACK))
-    audio = np.pad(audio, ((0, 0), (0, after + slack)))
-    # The reference is the first channel to hear the sound, if possible one that did not clip.
-    reference = np.lexsort((picks, is_clipped, ~is_heard))[0]
-    wave = audio[reference, picks[reference] - before : picks[reference] + after]
-
-    waves = _Waves(picks.astype(float), *np.zeros((2, len(picks))))
-    for mic, pick in enumerate(picks):
-        around = audio[mic, pick - before - slack : pick + after + slack]
-        energies = np.convolve(around**2, np.ones(len(wave)), "valid")
-        likeness = correlate(around, wave, "valid") / np.sqrt(energies * (wave @ wave) + TINY)
-        best = int(likeness.argmax())
-        if likeness[best] < ALIKE or best in (0, 2 * slack):
-            best = slack
-        else:
-            left, top, right = likeness[best - 1 : best + 2]
-            waves.picks[mic] += (
-                best - slack + (right - left) / (2 * (2 * top - left - right) + TINY)
-            )
-        waves.likeness[mic] = likeness[best]
-        waves.rms[mic] = np.sqrt(energies[best] / len(wave))
-    return waves

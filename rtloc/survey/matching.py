@@ -13,7 +13,7 @@ UNHEARD = -1
 
 
 @dataclass(frozen=True)
-class Clock:
+class RecorderClock:
     """A recorder's clock. At the first one's second t, it reads `offset + (1 + drift) · t`."""
 
     offset: float
@@ -24,10 +24,10 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class Match:
+class Pairing:
     """How one recording's moments pair with those of the first."""
 
-    clock: Clock
+    clock: RecorderClock
     """It is good to about the tolerance."""
     partners: Indices
     """For each of the first recording's moments, the other's, or UNHEARD."""
@@ -35,7 +35,7 @@ class Match:
     """Whether every other offset pairs fewer."""
 
 
-def match_moments(first: Floats, other: Floats, tolerance: float) -> Match:
+def match_moments(first: Floats, other: Floats, tolerance: float) -> Pairing:
     """Find the clock that pairs the most moments, to within `tolerance` seconds.
 
     >>> match = match_moments(np.array([1.0, 2.0, 4.5]), np.array([9.0, 11.0, 12.0, 14.5]), 0.1)
@@ -43,7 +43,7 @@ def match_moments(first: Floats, other: Floats, tolerance: float) -> Match:
     (10.0, [1, 2, 3])
     """
     if not (len(first) and len(other)):
-        return Match(Clock(0.0, 0.0), np.full(len(first), UNHEARD), is_clear=False)
+        return Pairing(RecorderClock(0.0, 0.0), np.full(len(first), UNHEARD), is_clear=False)
     gaps = other - first[:, None]
     votes = {
         drift: vote_on_offset(gaps - drift * first[:, None], tolerance, distinct=tolerance)
@@ -51,10 +51,10 @@ def match_moments(first: Floats, other: Floats, tolerance: float) -> Match:
     }
     drift = max(votes, key=lambda drift: votes[drift].votes)
     vote = votes[drift]
-    clock = Clock(vote.offset, drift)
+    clock = RecorderClock(vote.offset, drift)
     misses = abs(clock.on_first(other) - first[:, None])
     partners = np.where(misses.min(axis=1) < tolerance, misses.argmin(axis=1), UNHEARD)
-    return Match(clock, partners, is_clear=vote.votes > vote.rival_votes)
+    return Pairing(clock, partners, is_clear=vote.votes > vote.rival_votes)
 
 
 def _drifts(span: float, tolerance: float) -> list[float]:

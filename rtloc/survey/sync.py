@@ -19,7 +19,7 @@ from rtloc.errors import InputError
 from rtloc.survey.arrivals import Beliefs, coordinates_of
 from rtloc.survey.fitting import OUTLIER_SIGMAS
 from rtloc.survey.impulses import Impulse, mics_among
-from rtloc.survey.matching import FASTEST_DRIFT, UNHEARD, Clock, match_moments
+from rtloc.survey.matching import FASTEST_DRIFT, UNHEARD, RecorderClock, match_moments
 from rtloc.survey.shape import Shape, fit_shape
 from rtloc.survey.sounds import (
     CLOSE,
@@ -47,7 +47,7 @@ ROUND = "snap within 5 cm of each recorder, at uneven intervals, once all of the
 
 
 @dataclass(frozen=True)
-class Recorder:
+class Recorded:
     """One file, and what it heard by its own clock."""
 
     name: str
@@ -60,7 +60,7 @@ class Recorder:
 class Synchrony:
     """The recorders' clocks against the first one's, and how well they are known."""
 
-    clocks: list[Clock]
+    clocks: list[RecorderClock]
     times: Floats
     """The seconds of the sounds that they rest on."""
     _shape: Shape
@@ -77,7 +77,7 @@ class Synchrony:
 
 
 @dataclass(frozen=True)
-class _Shared(Rows):
+class _Common(Rows):
     """The first recorder's sounds, as all heard them. The arrays are (sounds, mics), with NaN."""
 
     arrivals: Floats
@@ -91,7 +91,7 @@ class _Shared(Rows):
         return times
 
 
-def synchronise(recorders: list[Recorder], config: Config, clapped_at: Floats | None) -> Synchrony:
+def synchronise(recorders: list[Recorded], config: Config, clapped_at: Floats | None) -> Synchrony:
     """It raises an InputError that says what to do, if the sounds cannot fix the clocks."""
     clock_of = np.zeros(len(config.mics), int)
     for number, recorder in enumerate(recorders):
@@ -136,11 +136,11 @@ def moments_in_words(times: Floats) -> str:
     return f"{', '.join(words)} s"
 
 
-def _matched(recorders: list[Recorder], config: Config) -> tuple[list[Clock], _Shared]:
+def _matched(recorders: list[Recorded], config: Config) -> tuple[list[RecorderClock], _Common]:
     # Two recorders' moments of one sound differ by up to their travel time, either way.
     tolerance = 2 * longest_delay(config)
     times = np.array([impulse.time for impulse in recorders[0].impulses])
-    shared = _Shared(*np.full((3, len(times), len(config.mics)), np.nan))
+    shared = _Common(*np.full((3, len(times), len(config.mics)), np.nan))
     clocks = []
     for recorder in recorders:
         if not recorder.impulses:
@@ -156,11 +156,11 @@ def _matched(recorders: list[Recorder], config: Config) -> tuple[list[Clock], _S
         for sound in np.flatnonzero(match.partners != UNHEARD):
             impulse = recorder.impulses[match.partners[sound]]
             arrivals = match.clock.on_first(impulse.arrivals)
-            shared[sound, mics] = _Shared(arrivals, impulse.prominence, impulse.direct)
+            shared[sound, mics] = _Common(arrivals, impulse.prominence, impulse.direct)
     return clocks, shared
 
 
-def _snaps(shared: _Shared, config: Config) -> Sounds:
+def _snaps(shared: _Common, config: Config) -> Sounds:
     """Pick the sounds that were beside a microphone. Only the levels can tell, not the times."""
     shared = shared[np.isfinite(shared.arrivals).sum(axis=1) > 1]
     mics, heard = coordinates_of(config), np.isfinite(shared.arrivals)
@@ -172,7 +172,7 @@ def _snaps(shared: _Shared, config: Config) -> Sounds:
     return sounds[is_snap]
 
 
-def _require_snaps(recorders: list[Recorder], snapped: Indices) -> None:
+def _require_snaps(recorders: list[Recorded], snapped: Indices) -> None:
     lacking = [one.name for number, one in enumerate(recorders) if number not in snapped]
     if lacking:
         raise InputError(
@@ -181,7 +181,7 @@ def _require_snaps(recorders: list[Recorder], snapped: Indices) -> None:
         )
 
 
-def _claps(shared: _Shared, config: Config) -> Sounds:
+def _claps(shared: _Common, config: Config) -> Sounds:
     """Pick the loudest sounds near the start and the end, among those that all heard."""
     shared = shared[np.isfinite(shared.arrivals).all(axis=1)]
     if not len(shared):
@@ -193,7 +193,7 @@ def _claps(shared: _Shared, config: Config) -> Sounds:
     return replace(claps, anchor=np.zeros(len(claps), int))
 
 
-def _as_sounds(shared: _Shared, config: Config) -> Sounds:
+def _as_sounds(shared: _Common, config: Config) -> Sounds:
     count = len(shared)
     return Sounds(
         ranges=(shared.arrivals - shared.times[:, None]) * config.speed - config.offsets,
@@ -206,14 +206,14 @@ def _as_sounds(shared: _Shared, config: Config) -> Sounds:
     )
 
 
-def _refined(rough_clocks: list[Clock], shape: Shape, speed: float) -> list[Clock]:
+def _refined(rough_clocks: list[RecorderClock], shape: Shape, speed: float) -> list[RecorderClock]:
     """Add what the fit found to the clocks that its sounds were timed by."""
     shared, model = shape.fit.shared, shape.model
     clocks = [rough_clocks[0]]
     for rough, offset, gain in zip(rough_clocks[1:], shared.offsets, shared.gains, strict=True):
         drift = gain / model.span / speed
         ahead_at_zero = offset / speed - drift * model.middle_time
-        clock = Clock(
+        clock = RecorderClock(
             offset=float(rough.offset + (1 + rough.drift) * ahead_at_zero),
             drift=float((1 + rough.drift) * (1 + drift) - 1),
         )

@@ -29,7 +29,7 @@ NEARLY_FULL = 0.97
 
 
 @dataclass(frozen=True)
-class Place:
+class FileStart:
     """Where a file begins in its take."""
 
     seconds: float
@@ -55,7 +55,7 @@ class Take:
             return None
         return max(self.place_of(file).seconds + file.seconds for file in last)
 
-    def place_of(self, file: File) -> Place:
+    def place_of(self, file: File) -> FileStart:
         seconds = 0.0
         for part, following in pairwise(self.parts):
             if file in part:
@@ -63,7 +63,7 @@ class Take:
             seconds += part[0].seconds + (pause_between(part, following) or 0)
         part = next(part for part in self.parts if file in part)
         index = part.index(file)
-        return Place(seconds + offsets_of(part)[index] / file.rate, channels_of(part[:index]))
+        return FileStart(seconds + offsets_of(part)[index] / file.rate, channels_of(part[:index]))
 
     def describe(self) -> str:
         """Say how the files were understood, unless there is only one."""

@@ -81,7 +81,7 @@ def _labelling(path: Path, program: Program, titles: dict[str, str], rows: list[
             if keys:
                 raise InputError(
                     f"{path}: either {titles[keys[0]]} holds the labels, or "
-                    f"{', '.join(classes.values())} are classes; name that column label, or delete it"
+                    f"{', '.join(classes.values())} are classes; call it label, or delete it"
                 )
             return lambda row: _classes_in(row, classes)
 
