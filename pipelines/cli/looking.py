@@ -91,7 +91,7 @@ def plot(
     overrides: options.Set = None,
 ) -> None:
     """Draw a finished run."""
-    from pipelines.offline.log_picture import Run, draw_run
+    from pipelines.offline.log_picture import Plotted, draw_run
     from pipelines.offline.scores import read_truth
     from pipelines.sinks.outputs import require_harmless
     from pipelines.sources.excerpt import Excerpt
@@ -105,7 +105,7 @@ def plot(
     if truth or node:
         messages = of_one_run(messages, file, node)
     statuses = {one.node: one for one in messages if isinstance(one, Status)}
-    run = Run(
+    run = Plotted(
         messages=[message for message in messages if span.holds(message.t)],
         statuses=list(statuses.values()),
         truth=read_truth(truth, span) if truth else [],
