@@ -24,11 +24,11 @@ class Bounds:
 
 
 BOUNDS = {
-    "3 on a table": Bounds(least_found=0.90, most_wrong=0.039),
+    "3 on a table": Bounds(least_found=0.89, most_wrong=0.025),
     "3 on stands": Bounds(least_found=0.73, most_wrong=0.033),
     "4, high and low": Bounds(least_found=0.78, most_wrong=0.015),
-    "3 on a table, with a fan": Bounds(least_found=0.80, most_wrong=0.046),
-    "4 below the ceiling, claps that clip": Bounds(least_found=0.96, most_wrong=0.018),
+    "3 on a table, with a fan": Bounds(least_found=0.795, most_wrong=0.036),
+    "4 below the ceiling, claps that clip": Bounds(least_found=0.98, most_wrong=0.01),
 }
 LEAST_COVERED = 0.9
 MOST_COVERED = 0.998
