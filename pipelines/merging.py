@@ -24,6 +24,7 @@ class Merger:
         self._spool = TemporaryFile()  # noqa: SIM115
         self._clocks = Clocks(remembers=True)
         self._timestamps: dict[Run, array[float]] = {}
+        self._sources: dict[Run, str] = {}
         self._places: dict[Run, array[int]] = {}
 
     def close(self) -> None:
@@ -33,6 +34,7 @@ class Merger:
         source = f"{path} (log {number})"
         for notice in notices:
             run = self._clocks.note(notice)
+            self._sources.setdefault(run, source)
             self._timestamps.setdefault(run, array("d")).append(notice.timestamp)
             self._places.setdefault(run, array("q")).append(self._spool.tell())
             pickle.dump((notice, source), self._spool)
@@ -42,7 +44,7 @@ class Merger:
         self._clocks.judge()
         rounds: list[list[Run]] = [[]]
         for run in _without_strays(self._clocks.runs):
-            free = [runs for runs in rounds if not any(_repeats(run, other) for other in runs)]
+            free = [runs for runs in rounds if not any(self._repeats(run, other) for other in runs)]
             if not free:
                 log.warning(
                     "node %r has runs whose times repeat, so they are joined with the others' in "
@@ -52,6 +54,11 @@ class Merger:
                 rounds.append([])
             (free or rounds[-1:])[0].append(run)
         return rounds
+
+    def _repeats(self, one: Run, other: Run) -> bool:
+        """Two logs with one name at one time are of two nodes, which the fuser refuses."""
+        is_same_node = one.node == other.node and self._sources[one] == self._sources[other]
+        return is_same_node and _overlap(one, other) > FAR_OFF
 
     def in_order(self, runs: list[Run]) -> Iterator[tuple[Notice, object]]:
         """Give the runs' messages with corrected timestamps, each with its log."""
@@ -83,10 +90,6 @@ def _without_strays(runs: list[Run]) -> list[Run]:
 def _overlap(one: Run, other: Run) -> float:
     begins = max(one.first - one.ahead, other.first - other.ahead)
     return min(one.last - one.ahead, other.last - other.ahead) - begins
-
-
-def _repeats(one: Run, other: Run) -> bool:
-    return one.node == other.node and _overlap(one, other) > FAR_OFF
 
 
 def apart_in_time(runs: list[Run]) -> dict[str, str]:

@@ -14,6 +14,8 @@ from rtloc.messages.reading import fix_of
 from rtloc.messages.types import Bearing, Event, Matrix, Message, Position, Stand, Status
 from rtloc.sources.views import View
 
+WITH_AUDIO = ("running", "degraded")
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -70,6 +72,11 @@ class Notice:
             return cls(*header, _content_of(message), _earth_of(message))
         except (ValueError, InputError) as error:
             return cls(*header, fault=str(error))
+
+    @property
+    def has_audio(self) -> bool:
+        """Whether its time is that of some audio, and not of a status that tells of none."""
+        return not isinstance(self.content, Standing) or self.content.state in WITH_AUDIO
 
     def earlier_by(self, seconds: float) -> Notice:
         """Give it as a clock would have stamped it that is not so far ahead."""

@@ -18,6 +18,8 @@ SHORT = 0.3
 """The end of a sound that lasts less than this many seconds says no more than its onset."""
 STEP = 0.3
 """A clock that leaps by this many seconds against its audio has been set, or its node restarted."""
+LONGEST_SILENCE = 10.0
+"""A node sends a status within this many seconds, even while its device hangs."""
 HARMLESS = 0.1
 """Clocks may differ by this many seconds."""
 
@@ -29,9 +31,9 @@ class Run:
     node: str
     first: float
     last: float
-    epoch: float
-    """Its latest timestamp, less that message's `t`."""
     last_t: float
+    epoch: float | None = None
+    """Its latest timestamp, less that message's `t`. It has none before its first audio."""
     messages: int = 0
     setting: Setting | None = None
     onsets: deque[float] = field(default_factory=lambda: deque(maxlen=MOST_SOUNDS))
@@ -42,17 +44,22 @@ class Run:
 
     @classmethod
     def beginning_with(cls, notice: Notice) -> Run:
-        when = notice.timestamp
-        return cls(notice.node, when, when, when - notice.t, notice.t)
+        return cls(notice.node, notice.timestamp, notice.timestamp, notice.t)
 
     def goes_on_with(self, notice: Notice) -> bool:
-        has_same_epoch = abs(notice.timestamp - notice.t - self.epoch) <= STEP
-        return has_same_epoch and notice.t >= self.last_t - STEP
+        if notice.t < self.last_t - STEP:
+            return False
+        if self.epoch is None or not notice.has_audio:
+            # Without audio, `t` stands still while the clock goes on.
+            return abs(notice.timestamp - self.last) < LONGEST_SILENCE
+        return abs(notice.timestamp - notice.t - self.epoch) <= STEP
 
     def note(self, notice: Notice) -> None:
         self.messages += 1
         self.last = max(self.last, notice.timestamp)
-        self.epoch, self.last_t = notice.timestamp - notice.t, notice.t
+        self.last_t = notice.t
+        if notice.has_audio:
+            self.epoch = notice.timestamp - notice.t
         if isinstance(notice.content, Standing):
             self.setting = notice.content.setting
         elif isinstance(onset := notice.content, Onset):

@@ -30,6 +30,8 @@ NEAR = 0.04
 rest."""
 MOST_DELAYS = 40
 """It measures the delays of this many seconds with a sound."""
+MOST_FILES = 8
+"""It measures them in no more than this many files, to stay quicker than the replay."""
 SOUNDS = 2.0
 """A second has a sound if its loudest hop has this many times the power of its quiet ones."""
 CLEAR = 7.0
@@ -84,7 +86,7 @@ def find_clock_fault(
         levels.append(power := _power(audio, block.rate))
         if measured < MOST_DELAYS and _has_sound(power, longest):
             measured += 1
-            for own, other in zip(delays[1:], audio[1:], strict=True):
+            for own, other in zip(delays[1:MOST_FILES], audio[1:], strict=False):
                 own += _delay_of(audio[0], other, block, config, longest)
         if block.end > LOOKED_AT * block.rate:
             break
@@ -120,7 +122,10 @@ def _delay_of(
 ) -> list[_Delay]:
     """Give the second's delay, if it has a clear one."""
     band = config.detection.band
-    widest = gcc_phat.delay(first, other, block.rate, max_delay=longest + NEAR, band=band)
+    try:
+        widest = gcc_phat.delay(first, other, block.rate, max_delay=longest + NEAR, band=band)
+    except ValueError:  # The band does not suit the rate, which the node will put into words.
+        return []
     if widest.score < CLEAR:
         return []
     is_impossible = abs(widest.seconds) > longest

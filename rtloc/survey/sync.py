@@ -99,7 +99,7 @@ def synchronise(recorders: list[Recorded], config: Config, clapped_at: Floats | 
     beliefs = replace(Beliefs.by_eye(config), clock_of=clock_of, drift_std=DRIFT_STD * config.speed)
     rough_clocks, shared = _matched(recorders, config)
     if clapped_at is None:
-        sounds = _snaps(shared, config)
+        sounds = _snaps(shared, config, clock_of)
         _require_snaps(recorders, clock_of[sounds.beside])
     else:
         sounds = _claps(shared, config)
@@ -160,12 +160,15 @@ def _matched(recorders: list[Recorded], config: Config) -> tuple[list[RecorderCl
     return clocks, shared
 
 
-def _snaps(shared: _Common, config: Config) -> Sounds:
+def _snaps(shared: _Common, config: Config, clock_of: Indices) -> Sounds:
     """Pick the sounds that were beside a microphone. Only the levels can tell, not the times."""
-    shared = shared[np.isfinite(shared.arrivals).sum(axis=1) > 1]
+    shared = shared[np.isfinite(shared.arrivals[:, clock_of > 0]).any(axis=1)]
     mics, heard = coordinates_of(config), np.isfinite(shared.arrivals)
     beside = np.where(heard, shared.prominences, 0).argmax(axis=1)
-    distances = np.where(heard, norm(mics[beside, None] - mics, axis=2), np.nan)
+    # A recorder's own microphones may be too close together to show how the level falls.
+    is_witness = heard & (clock_of != clock_of[beside, None])
+    is_witness[np.arange(len(beside)), beside] = True
+    distances = np.where(is_witness, norm(mics[beside, None] - mics, axis=2), np.nan)
     stand_offs = np.array(list(map(stand_off_of, shared.prominences, distances)))
     is_snap = stand_offs < np.minimum(CLOSE, CLOSE_SHARE * np.sort(distances, axis=1)[:, 1])
     sounds = replace(_as_sounds(shared, config), beside=beside, stand_off=stand_offs)

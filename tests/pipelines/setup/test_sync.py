@@ -11,9 +11,11 @@ from scipy.signal import resample_poly
 import gcc_phat
 from pipelines.sources.audio_file import AudioFile
 from pipelines.sources.retiming import Retimed
+from rtloc.config.files import load_config
 from rtloc.survey.matching import match_moments
 from tests.conftest import write_config
 from tests.rooms import SPOTS, Scene, call, clap, in_the_open, of_type, voice
+from tests.snaps import error_of
 
 MICS = [[1.4, 1.1, 1.2], [4.7, 1.3, 1.0], [3.1, 4.0, 1.4]]
 TABLE = [[2.6, 2.0, 0.8], [3.6, 2.1, 0.8], [3.1, 2.9, 0.8]]
@@ -70,6 +72,8 @@ def test_snaps_at_both_ends_align_files_of_other_rates_from_a_guess(rtloc):
     assert float(starts) == pytest.approx(1.37, abs=2e-4)
     assert float(drift) == pytest.approx(38, abs=6)
 
+    assert rtloc("survey", "take.wav", "-c", "c.toml", "--out", "found.toml").status == 0
+    assert error_of(load_config("found.toml"), MICS) < 0.03
     fixes = of_type(rtloc("replay", "take.wav", "-c", "c.toml", "--start", 7).messages, "position")
     talk = [fix for fix in fixes if fix["t"] < 38]
     assert np.median(np.linalg.norm(scene.errors(talk), axis=1)) < 0.05
@@ -173,6 +177,13 @@ def test_the_tracks_of_one_recorder_stay_trusted_and_talk_is_no_tap(rtloc, talk)
         claps.play(clap(claps.rng, 16000), place, 0.5 + turn)
     soundfile.write("claps.wav", claps.audio, 16000)
     assert "no round of taps was heard" in rtloc("check", "claps.wav", "-c", "c.toml").out
+
+
+def test_a_band_beyond_the_files_rate_is_one_line(rtloc, talk):
+    record(talk, (0, 0, 0), (0, 0, 0), rates=(16000,) * 3)
+    result = rtloc("replay", *NAMES, "-c", "c.toml", "--set", "detection.band=[9000, 12000]")
+    assert result.status == 2
+    assert "Nyquist" in result.err
 
 
 def test_names_with_a_start_and_an_end_take_the_drift_out(rtloc):

@@ -111,6 +111,23 @@ def test_one_damaged_time_costs_only_its_message(caplog, tmp_path, one_run, time
     assert "is left out" in caplog.text
 
 
+def test_an_unplugged_spell_is_part_of_its_run(caplog, tmp_path, one_run):
+    board = Board("b", CORNERS["b"])
+    waiting = [board.status(0, "missing") | {"timestamp": EPOCH - late} for late in (9, 5, 1)]
+    talk = conversation(board)
+    last = talk[-1]
+    gone = [
+        board.status(last["t"], "missing") | {"timestamp": last["timestamp"] + n} for n in range(9)
+    ]
+    assert len(fuse_written(tmp_path, talk_of("a"), waiting + talk + gone)) == one_run
+    assert "left out" not in caplog.text
+
+
+def test_two_logs_of_one_name_and_time_are_refused(tmp_path):
+    with pytest.raises(rtloc.RtlocError, match="two nodes are named"):
+        fuse_written(tmp_path, talk_of("a"), talk_of("a"))
+
+
 def calls(board, starts, seconds, place=(2, 2), travel=0.0):
     messages = [board.status(t) for t in range(40)]
     for start, length in zip(starts, seconds, strict=True):
