@@ -38,7 +38,8 @@ CAUSES = {
     "echo": "echoes are as strong as the direct sound. Bring the microphones closer to the source "
     "and away from walls, or lower detection.confidence",
     "weak": "it is too faint or too narrow in band to be sure of. Bring the microphones closer, "
-    "check array.mics, or lower detection.confidence",
+    "check array.mics and that the channels start together on one clock, or lower "
+    "detection.confidence",
 }
 UNSHARED = (
     "the channels do not share it. Check that they start together on one clock (`rtloc sync` "

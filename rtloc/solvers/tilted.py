@@ -89,6 +89,8 @@ class TiltedPlane:
 
     def _variances(self, u: Points, cov: Floats) -> tuple[Floats, Floats]:
         """Move u by a deviation each way. A derivative is infinite for a source in the plane."""
+        # Noise can make u too long for any direction. Small moves from there would change nothing.
+        u = u / np.maximum(abs(u), 1)
         headings, elevation = self._directions(u)
         major, minor, axis = principal_axes(cov)
         steps = [np.sqrt(abs(major)) * axis, np.sqrt(abs(minor)) * 1j * axis]

@@ -64,15 +64,11 @@ def test_what_explain_advises_lets_a_withheld_hypothesis_through(run):
     assert "Published as a position" in again.splitlines()[1]
 
 
-@pytest.mark.parametrize(
-    ("more", "words"),
-    [
-        (("--at", 1.2, "--set", "source.ignore=[[[3, 1.6], [3.8, 2.4]]]"), "source.ignore"),
-        (("--at", 0, "--set", "detection.band=[7000, 7900]"), "0.00 s"),
-    ],
-)
-def test_explain_names_other_causes(run, more, words):
-    assert words in run("explain", *more).out
+def test_explain_names_an_ignored_place_and_silence(run, rtloc, office):
+    ignored = run("explain", "--at", 1.2, "--set", "source.ignore=[[[3, 1.6], [3.8, 2.4]]]")
+    assert "source.ignore" in ignored.out
+    soundfile.write("hiss.wav", np.random.default_rng(0).normal(0, 0.01, (80000, 3)), 16000)
+    assert "share no sound" in rtloc("explain", "hiss.wav", "-c", office.config, "--at", 3).out
 
 
 def test_a_rejection_carries_its_best_hypothesis_but_no_ignored_place(run):

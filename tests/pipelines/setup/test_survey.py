@@ -69,7 +69,9 @@ def fixes_of_talkers(rtloc, mics):
 
 
 def test_without_anchors_the_ellipses_admit_that_the_axes_are_the_guesses(rtloc):
-    prepare(snapped(FOUR, seed=5))
+    # One room in twenty is missed by design, so this one's guess is not left to chance.
+    errors = [[0.25, -0.1, 0], [0.1, 0.3, 0], [-0.2, 0.15, 0], [0.2, -0.05, 0]]
+    prepare(snapped(FOUR, seed=5), array={"mics": (FOUR + errors).tolist()})
     report = rtloc(*SURVEY).out
     for words in ("Only the guess ties it to the room", "--anchor", "gets only bearings"):
         assert words in report

@@ -13,6 +13,7 @@ from pipelines.sources.audio_file import AudioFile
 from pipelines.sources.retiming import Retimed
 from rtloc.config.files import load_config
 from rtloc.survey.matching import match_moments
+from rtloc.survey.sync import IN_STEP
 from tests.conftest import write_config
 from tests.rooms import SPOTS, Scene, call, clap, in_the_open, of_type, voice
 from tests.snaps import error_of
@@ -66,7 +67,7 @@ def test_snaps_at_both_ends_align_files_of_other_rates_from_a_guess(rtloc):
     guess = (np.array(MICS) + scene.rng.normal(0, [0.3, 0.3, 0.02], (3, 3))).tolist()
     result = rtloc(*SYNC, "--set", f"array.mics={guess}", "--timezone", "UTC")
     assert "warning" not in result.err
-    assert worst_lag(scene) < 1.5e-4
+    assert worst_lag(scene) < IN_STEP
     name, starts, _, drift, *_ = result.out.splitlines()[2].split()
     assert name == "b.wav"
     assert float(starts) == pytest.approx(1.37, abs=2e-4)
@@ -85,13 +86,13 @@ def test_a_stereo_recorder_keeps_both_its_channels(rtloc):
     record(scene := take(), starts=(0, 0, 0.8), ppms=(0, 0, 31), rates=(16000, 16000, 48000))
     soundfile.write("ab.wav", scene.audio[:, :2], 16000, "PCM_24")
     assert rtloc("sync", "ab.wav", *SYNC[3:]).status == 0
-    assert worst_lag(scene) < 1.5e-4
+    assert worst_lag(scene) < IN_STEP
 
 
 def test_claps_at_a_known_place_do_too(rtloc):
     record(scene := take(rounds=(), claps=[(3, CLAPPER), (41, CLAPPER)]))
     assert rtloc(*SYNC, "--at", "3.3,2.2,1.3").status == 0
-    assert worst_lag(scene) < 1e-4
+    assert worst_lag(scene) < IN_STEP
 
 
 def test_a_loud_sound_from_elsewhere_is_not_taken_for_the_clap(rtloc):

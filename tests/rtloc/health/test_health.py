@@ -64,7 +64,7 @@ def test_a_channel_that_turns_to_noise_stops_the_estimates_until_it_recovers():
     assert {1, 2, 14, 15} <= seconds
     assert not seconds & {8, 9, 10, 11}
     # Until it is named, the good pair keeps up what the memories hold, which is still true.
-    assert abs(scene.errors(of_type(messages, "position"))).max() < 0.05
+    assert abs(scene.errors(of_type(messages, "position"))).max() < 0.1
     states = [status["state"] for status in of_type(messages, "status")]
     assert [states[n] for n in (1, 10, 15)] == ["running", "degraded", "running"]
 

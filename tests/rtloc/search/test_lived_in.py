@@ -87,7 +87,8 @@ def test_a_fan_stays_steady_under_an_automatic_gain(release):
 def test_a_fan_that_is_switched_off_gets_no_more_fixes():
     scene = fan(Scene(rate=8000, snr=30), 10, 0)
     scene.add(0, np.zeros(1), 18)
-    assert 9.5 < of_type(scene.messages(), "position")[-1]["t"] < 10.5
+    # A known background is searched only every 0.8 s.
+    assert 9 < of_type(scene.messages(), "position")[-1]["t"] < 11
 
 
 def test_a_leak_gets_a_fix_a_second_after_half_a_minute():

@@ -52,6 +52,13 @@ def test_any_delays_give_a_regular_answer_or_none(seed, count, size, level):
     assert (found.bearing_std[np.isin(found.outcome, ["position", "bearing"])] > 0).all()
 
 
+def test_delays_a_little_too_long_for_an_upright_board_give_no_exact_bearing():
+    mics = np.array([[-0.08, 0, -0.036], [0.067, 0, -0.014], [0.008, 0, -0.006]])
+    stretches = np.linspace(1, 1.3, 60)[:, None]
+    found = locate(-stretches * mics[:, 0], mics, 0.00015, height=0)
+    assert found.bearing_std[found.outcome == "bearing"].min() > 1
+
+
 def test_nearly_level_microphones_give_the_papers_result():
     rng = np.random.default_rng(0)
     ranges = ranges_of(PAPER, rng.uniform(-2, 4, (500, 2))) + rng.normal(0, 0.002, (500, 3))
