@@ -77,11 +77,12 @@ def _labelling(path: Path, program: Program, titles: dict[str, str], rows: list[
         further = [key for key in program.further(titles) if program.is_users(key)]
         keys = [key for key in further if program is RAVEN or _holds_text(key, rows)]
         classes = {key: titles[key] for key in further if key not in keys}
-        if classes and titles.keys() >= PREDICTIONS and program is PLAIN:
-            if keys:
+        # The classes come straight after the times. Text behind several of them is only a note.
+        if program is PLAIN and titles.keys() >= PREDICTIONS and classes.keys() & further[:1]:
+            if keys and len(classes) == 1:
                 raise InputError(
                     f"{path}: either {titles[keys[0]]} holds the labels, or "
-                    f"{', '.join(classes.values())} are classes; call it label, or delete it"
+                    f"{', '.join(classes.values())} is a class; call the first label, or delete it"
                 )
             return lambda row: _classes_in(row, classes)
 

@@ -49,6 +49,8 @@ TABLES = {
     "file,start_time,end_time,Wren,Owl\na.wav,0,2,False,True\na.wav,2,4,0,0\n": Mark(
         0, 2, label="Owl"
     ),
+    "file,start_time,end_time,a,b,note\na.wav,0,2,0,1,far\n": Mark(0, 2, label="b"),
+    "file,start_time,end_time,bird,seen\na.wav,0,2,wren,1\n": Mark(0, 2, label="wren"),
     "id,start,end,bird\n7,1,2,wren\n": Mark(1, 2, label="wren"),
 }
 

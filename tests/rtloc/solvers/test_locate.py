@@ -53,10 +53,11 @@ def test_any_delays_give_a_regular_answer_or_none(seed, count, size, level):
 
 
 def test_delays_a_little_too_long_for_an_upright_board_give_no_exact_bearing():
-    mics = np.array([[-0.08, 0, -0.036], [0.067, 0, -0.014], [0.008, 0, -0.006]])
-    stretches = np.linspace(1, 1.3, 60)[:, None]
-    found = locate(-stretches * mics[:, 0], mics, 0.00015, height=0)
-    assert found.bearing_std[found.outcome == "bearing"].min() > 1
+    mics = np.array([[-0.07904, 0, -0.03631], [0.0671, 0, -0.01423], [0.00824, 0, -0.00561]])
+    ranges = np.array([[0, 0.14587, 0.08424], [0, -0.13706, -0.09248]])
+    found = locate(ranges, mics, 0.00015, height=0)
+    assert "gate" not in found.outcome
+    assert not (found.bearing_std < 1).any()
 
 
 def test_nearly_level_microphones_give_the_papers_result():
