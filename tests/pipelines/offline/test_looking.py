@@ -89,8 +89,9 @@ def test_score_measures_a_log_and_a_table_alike(run, rtloc, office, log):
     write_truth(office)
     (right,) = rtloc("score", log, "--truth", "truth.csv", "--json").messages
     assert right["fixes"] == len(fixes)
-    for key in ("median", "covered"):
-        assert right[key] == pytest.approx(office.score(fixes)[key], rel=0.1)
+    errors = np.linalg.norm(office.errors(fixes), axis=1)
+    assert right["median"] == pytest.approx(np.quantile(errors, 0.5, method="nearest"), rel=0.01)
+    assert right["covered"] == pytest.approx(office.score(fixes)["covered"], abs=0.01)
     assert right["found"] > 0.9
 
     write_truth(office, shift=0.4)
