@@ -47,6 +47,9 @@ def repeated_places(sounds: Sounds) -> list[Indices]:
     groups = []
     while len(waiting):
         is_same = _rms_gaps(sounds.ranges[waiting], sounds.ranges[waiting[0]]) < limit
+        # A place in line behind a microphone has the delays of a snap beside it, but not the
+        # levels.
+        is_same &= sounds.beside[waiting] == sounds.beside[waiting[0]]
         if is_same.sum() > 1:
             groups.append(waiting[is_same])
         waiting = waiting[~is_same]

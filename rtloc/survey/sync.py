@@ -37,8 +37,10 @@ IN_STEP = 2.5e-4
 """Channels are in step while they are within this many seconds, which is 9 cm of sound."""
 ENDS = 60.0
 """The claps at a known place are within this many seconds of the first or the last shared sound."""
-AS_LOUD = 1 / 3
-"""They are those that have this share of the loudest one's amplitude."""
+AS_LOUD = 0.1
+"""They have this share of the loudest one's amplitude, since no two claps are alike."""
+AS_SHARP = 0.5
+"""They also have this share of its prominence, which a word's onset has not."""
 FEWEST_FITTING = 0.75
 """At least this share of the snaps must agree on the clocks."""
 EXACT = 1e-4
@@ -192,7 +194,10 @@ def _claps(shared: _Common, config: Config) -> Sounds:
     times = shared.times
     shared = shared[(times < times[0] + ENDS) | (times > times[-1] - ENDS)]
     loudness = np.median(shared.amplitudes / shared.amplitudes.max(axis=0), axis=1)
-    claps = _as_sounds(shared[loudness > AS_LOUD * loudness.max()], config)
+    sharpness = np.median(shared.prominences, axis=1)
+    is_loud = loudness > AS_LOUD * loudness.max()
+    is_sharp = sharpness > AS_SHARP * sharpness[loudness.argmax()]
+    claps = _as_sounds(shared[is_loud & is_sharp], config)
     return replace(claps, anchor=np.zeros(len(claps), int))
 
 

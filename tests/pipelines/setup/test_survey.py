@@ -12,9 +12,11 @@ from pipelines.survey.listening import Guide
 from rtloc.arrays import as_xy
 from rtloc.config.files import config_of, load_config
 from rtloc.intake.block import Block
+from rtloc.survey.anchors import repeated_places
 from rtloc.survey.array import Request
 from rtloc.survey.axes import Axes
 from rtloc.survey.fitting import aligned
+from rtloc.survey.sounds import NOWHERE, sounds_at
 from tests import virtual_mic
 from tests.conftest import read_log, write_config
 from tests.rooms import CHI2_95, SPEED, SPOTS, Scene, clap, mahalanobis, of_type
@@ -104,6 +106,13 @@ def test_anchors_in_any_order_tie_it_to_the_room(rtloc, mics):
     assert np.linalg.norm(found.mics - mics, axis=1).max() < 0.06
     assert found.array.rotation_std < 1.5
     assert covered(fixes_of_talkers(rtloc, mics), SPOTS[:3]) > 0.9
+
+
+def test_a_snap_is_not_taken_for_an_anchor_that_lies_in_line_behind_its_microphone():
+    config = config_of({"array": {"mics": TABLE.tolist()}})
+    arrivals = np.tile([0, 0.85, 0.88], (3, 1)) / SPEED
+    sounds = sounds_at(arrivals, np.array([0, NOWHERE, NOWHERE]), config)
+    assert [group.tolist() for group in repeated_places(sounds)] == [[1, 2]]
 
 
 def test_a_guide_asks_for_each_anchor_in_turn(caplog):

@@ -95,6 +95,13 @@ def test_claps_at_a_known_place_do_too(rtloc):
     assert worst_lag(scene) < IN_STEP
 
 
+def test_a_much_softer_clap_at_the_end_still_gives_the_drift(rtloc):
+    scene = take(rounds=(), claps=[(3, CLAPPER)])
+    record(scene.play(0.9 * clap(scene.rng, 16000), CLAPPER, 41))
+    assert "warning" not in rtloc(*SYNC, "--at", "3.3,2.2,1.3").err
+    assert worst_lag(scene) < IN_STEP
+
+
 def test_a_loud_sound_from_elsewhere_is_not_taken_for_the_clap(rtloc):
     record(take(rounds=(), claps=[(3, CLAPPER), (5.2, [1.5, 3.5, 1.0]), (41, CLAPPER)]))
     assert rtloc(*SYNC, "--at", "3.3,2.2,1.3").is_error("fit no steady clocks", "5.2")
