@@ -10,10 +10,8 @@ from rtloc.config.models import solver_of
 from rtloc.config.schema import Config
 from rtloc.survey.array import Survey
 from rtloc.survey.axes import Axes
-from rtloc.survey.boards import BoardsSurvey, origin_of
+from rtloc.survey.boards import TALKER_RANGE, BoardsSurvey, origin_of
 
-TALKER_RANGE = 2.0
-"""The cost of the axes is told for a talker this many metres from their pivot."""
 SPEECH_SIGMA = 0.005
 """The deviation of a range difference, in metres, as `rtloc plan` assumes it."""
 

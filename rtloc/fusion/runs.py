@@ -20,6 +20,10 @@ STEP = 0.3
 """A clock that leaps by this many seconds against its audio has been set, or its node restarted."""
 LONGEST_SILENCE = 10.0
 """A node sends a status within this many seconds, even while its device hangs."""
+LONGEST_LEAD = 1.0
+"""A sound may have begun this many seconds before its run's first message."""
+LEAST_ROOM = 0.1
+"""Sounds that are so dense that chance leaves under this share of them unshared say little."""
 HARMLESS = 0.1
 """Clocks may differ by this many seconds."""
 
@@ -107,11 +111,11 @@ class Coincidence:
     @property
     def excess(self) -> float:
         """It is about 0 for unrelated sounds, and 1 if the two hear the same at the same time."""
-        return (self.share - self.by_chance) / max(1 - self.by_chance, HARMLESS)
+        return (self.share - self.by_chance) / max(1 - self.by_chance, LEAST_ROOM)
 
 
 def _known_since(run: Run) -> float:
-    return run.onsets[0] if len(run.onsets) == MOST_SOUNDS else run.first - 1
+    return run.onsets[0] if len(run.onsets) == MOST_SOUNDS else run.first - LONGEST_LEAD
 
 
 def _within(moments: deque[float], first: float, last: float) -> Floats:

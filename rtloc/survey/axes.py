@@ -9,7 +9,7 @@ from scipy.stats import f as fisher
 
 from rtloc.arrays import Floats, as_points
 from rtloc.scoring import CHI2_95
-from rtloc.survey.fitting import floor_motions
+from rtloc.survey.fitting import FLOOR_MOTIONS, floor_motions
 
 COVERED = 0.95
 """The ellipses are to hold the truth this often."""
@@ -33,7 +33,7 @@ class Axes:
         so the deviations are those of Student's t, at the level of the ellipses.
         """
         plan = as_points(points[:, :2])
-        freedom = 2 * len(plan) - 3
+        freedom = 2 * len(plan) - FLOOR_MOTIONS
         variance = (abs(plan - as_points(guess[:, :2])) ** 2).sum() / freedom
         variance *= 2 * fisher.ppf(COVERED, 2, freedom) / CHI2_95[2]
         squared_arms = (abs(plan - plan.mean()) ** 2).sum()

@@ -34,6 +34,8 @@ MOST_FILES = 8
 """It measures them in no more than this many files, to stay quicker than the replay."""
 SOUNDS = 2.0
 """A second has a sound if its loudest hop has this many times the power of its quiet ones."""
+QUIET = 0.1
+"""This share of its hops are the quiet ones."""
 CLEAR = 7.0
 """A delay counts from this z-score on."""
 STRONGER = 1.5
@@ -114,7 +116,7 @@ def _has_sound(power: Floats, longest: float) -> bool:
     if power.shape[1] * HOP < 2 * (longest + NEAR):
         return False
     is_on = power.min(axis=1) > 0
-    return bool(is_on.all() and power[0].max() > SOUNDS * np.quantile(power[0], 0.1))
+    return bool(is_on.all() and power[0].max() > SOUNDS * np.quantile(power[0], QUIET))
 
 
 def _delay_of(

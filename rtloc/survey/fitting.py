@@ -16,6 +16,8 @@ from rtloc.arrays import Floats, Indices, as_points, as_xy
 Unknowns = TypeVar("Unknowns")
 """A dataclass of arrays."""
 
+FLOOR_MOTIONS = 3
+"""An array as a whole has two shifts and a turn."""
 OUTLIER_SIGMAS = 4.0
 """A residual of more deviations than this is not explained."""
 CAUCHY_SIGMAS = 2.4

@@ -12,7 +12,7 @@ from numpy.linalg import norm
 from scipy.stats import chi2
 
 from rtloc.arrays import Floats, as_points, as_xy
-from rtloc.survey.fitting import aligned
+from rtloc.survey.fitting import FLOOR_MOTIONS, aligned
 from rtloc.survey.shape import Shape, fit_shape, refit_without
 
 DECISIVE = 6.0
@@ -63,7 +63,7 @@ def fair_cost(shape: Shape) -> float:
     """
     beliefs = shape.model.beliefs
     moves = (shape.mics - beliefs.guess)[:, :2]
-    freedom = moves.size - (0 if shape.is_anchored else 3)
+    freedom = moves.size - (0 if shape.is_anchored else FLOOR_MOTIONS)
     squares = (moves**2).sum()
     in_fit = squares / beliefs.guess_std[0] ** 2
     return float(shape.cost - in_fit + (freedom + 1) * np.log(squares + BEST_GUESS**2))

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from rtloc.arrays import Floats, Mask
+from rtloc.search.evidence import FEWEST_MICS
 from rtloc.survey.arrivals import OWN_UNKNOWNS, ArrivalModel, Beliefs, Shared
 from rtloc.survey.fitting import OUTLIER_SIGMAS, Fit, aligned, fitted, floor_motions
 from rtloc.survey.sounds import Sounds
@@ -70,7 +71,7 @@ class Shape:
         heard = sounds.heard.sum(axis=1)
         needed = np.select(
             [sounds.is_snap, sounds.is_anchored],
-            [(heard + 1) / 2, np.maximum(heard / 2, 3)],
+            [(heard + 1) / 2, np.maximum(heard / 2, FEWEST_MICS)],
             default=np.maximum(heard / 2, OWN_UNKNOWNS + 1),
         )
         fits: Mask = agreeing >= needed

@@ -11,16 +11,25 @@ from pipelines.tables import Row
 Keys = tuple[str, ...]
 """The keys that a column may have, with the most telling first."""
 
-USUAL_LABELS = (
-    "annotation",
-    "label",
-    "commonname",
-    "species",
-    "scientificname",
-    "speciescode",
-    "class",
-    "tags",
+# People rename and add columns, so any table may use any program's name for one.
+STARTS = ("begintime(s)", "start(s)", "start", "starttime", "starttime(s)", "offset")
+ENDS = ("endtime(s)", "end(s)", "end", "endtime")
+DURATIONS = ("deltatime(s)", "duration", "duration(s)")
+LOWS = ("lowfreq(hz)", "low(hz)", "low", "lowf")
+HIGHS = ("highfreq(hz)", "high(hz)", "high", "highf")
+"""Kaleidoscope's Fmin and Fmax are those of the call's peak, and so are no band."""
+FILES = (
+    *("beginpath", "beginfile", "filepath", "audiofile"),
+    *("file", "infile", "filename", "recording"),
 )
+LABELS = (
+    *("manualid", "annotation", "label", "commonname", "species", "topmatch", "top1match"),
+    *("autoid", "scientificname", "speciescode", "class", "tags"),
+)
+KNOWN = STARTS + ENDS + DURATIONS + LOWS + HIGHS + FILES + LABELS
+NO_LABELS = ("selection", "view", "channel", "confidence", "score", "endfile", "endpath")
+NO_CALL = "nocall"
+"""BirdNET writes a row with this label into a table that would be empty."""
 RAVENS_OWN = re.compile(
     r".*\(.*|selection|view|channel|confidence|score|occupancy|detector|length"
     r"|(begin|end)(file|path|date|time|datetime|clocktime|hour|sample)|(beg|end)filesamp"
@@ -36,41 +45,30 @@ class Program:
     name: str
     known_by: Keys
     """Its header has one of these, besides a start and an end or a duration."""
-    starts: Keys
-    ends: Keys = ()
-    durations: Keys = ()
-    lows: Keys = ()
-    highs: Keys = ()
-    labels: Keys = USUAL_LABELS
     folders: Keys = ()
     """These are joined, and go before the file."""
-    files: Keys = ()
     first_channel: int | None = None
     """The number that it gives the first channel, if it names channels."""
     is_users: Callable[[str], bool] = lambda _: False
     """Whether a further column is one that a user may have added for the labels."""
-    no_call: str | None = None
-    """The label of a row that only says that there was nothing."""
 
     def fits(self, keys: set[str]) -> bool:
-        needs = (self.known_by, self.starts, self.ends + self.durations)
-        return all(keys.intersection(need) for need in needs)
+        return all(keys.intersection(need) for need in (self.known_by, STARTS, ENDS + DURATIONS))
 
-    def further(self, keys: Iterable[str]) -> list[str]:
-        """Give the columns that it has no meaning for."""
-        times = self.starts + self.ends + self.durations
-        known = times + self.lows + self.highs + self.labels + self.folders + self.files
-        return [key for key in keys if key not in known]
+    def users_columns(self, keys: Iterable[str]) -> list[str]:
+        return [key for key in keys if key not in KNOWN and self.is_users(key)]
 
     def detection(self, row: Row, label: str | None) -> Detection:
         """It raises a ValueError if the row makes no sense."""
-        start, end, duration = (_seconds(row, k) for k in (self.starts, self.ends, self.durations))
+        start = _number(row, STARTS)
+        end = _number(row, ENDS)
+        duration = _number(row, DURATIONS)
         if start is None or (end is None and duration is None):
             raise ValueError("its start or its end is empty; fill it in")
         end = start + (duration or 0) if end is None else end
-        band = _seconds(row, self.lows), _seconds(row, self.highs)
+        band = _number(row, LOWS), _number(row, HIGHS)
         mark = mark_of(start, end, *band, label, self._channel(row))
-        file_start = _seconds(row, ("fileoffset(s)",))
+        file_start = _number(row, ("fileoffset(s)",))
         return Detection(mark, self._file(row), file_start, self is RAVEN and file_start is None)
 
     def _channel(self, row: Row) -> int | None:
@@ -79,7 +77,7 @@ class Program:
         return int(channel) - self.first_channel if channel >= self.first_channel else None
 
     def _file(self, row: Row) -> PureWindowsPath | None:
-        name = text_in(row, self.files)
+        name = text_in(row, FILES)
         folders = [row.cells.get(key, "").strip() for key in self.folders]
         return PureWindowsPath(*folders, name) if name else None
 
@@ -87,58 +85,18 @@ class Program:
 RAVEN = Program(
     "Raven",
     known_by=("begintime(s)",),
-    starts=("begintime(s)",),
-    ends=("endtime(s)",),
-    durations=("deltatime(s)",),
-    lows=("lowfreq(hz)",),
-    highs=("highfreq(hz)",),
-    files=("beginpath", "beginfile", "file"),
     first_channel=1,
     is_users=lambda key: not RAVENS_OWN.fullmatch(key),
-    no_call="nocall",
 )
-"""BirdNET writes such a table too, with a row for no call if it would be empty."""
+"""BirdNET writes such a table too."""
 KALEIDOSCOPE = Program(
-    "Kaleidoscope",
-    known_by=("infile",),
-    starts=("offset",),
-    durations=("duration",),
-    labels=("manualid", "autoid", "top1match", "topmatch", "commonname", "scientificname"),
-    folders=("indir", "folder"),
-    files=("infile",),
-    first_channel=0,
+    "Kaleidoscope", known_by=("infile",), folders=("indir", "folder"), first_channel=0
 )
-"""Its Fmin and Fmax are those of the call's peak, in Hz or in kHz, and so are no band."""
-BIRDNET = Program(
-    "BirdNET",
-    known_by=("commonname", "scientificname"),
-    starts=("start(s)",),
-    ends=("end(s)",),
-    files=("file",),
-)
-OPENSOUNDSCAPE = Program(
-    "OpenSoundscape",
-    known_by=("audiofile", "lowf"),
-    starts=("starttime",),
-    ends=("endtime",),
-    lows=("lowf",),
-    highs=("highf",),
-    files=("audiofile",),
-)
+BIRDNET = Program("BirdNET", known_by=("commonname", "scientificname"))
+OPENSOUNDSCAPE = Program("OpenSoundscape", known_by=("audiofile", "lowf"))
 """These are its annotations. Its predictions are a plain table with a column for each class."""
-PLAIN_STARTS = ("start", "start(s)", "starttime", "starttime(s)", "offset")
 PLAIN = Program(
-    "a plain table",
-    known_by=PLAIN_STARTS,
-    starts=PLAIN_STARTS,
-    ends=("end", "end(s)", "endtime", "endtime(s)"),
-    durations=("duration", "duration(s)"),
-    lows=("low", "low(hz)", "lowfreq(hz)"),
-    highs=("high", "high(hz)", "highfreq(hz)"),
-    files=("filepath", "file", "filename", "recording"),
-    is_users=lambda key: (
-        "(" not in key and key not in ("channel", "confidence", "score", "id", "index")
-    ),
+    "a plain table", known_by=STARTS, is_users=lambda key: "(" not in key and key not in NO_LABELS
 )
 PROGRAMS = (RAVEN, KALEIDOSCOPE, BIRDNET, OPENSOUNDSCAPE, PLAIN)
 """The first that fits a header is its program."""
@@ -149,6 +107,6 @@ def text_in(row: Row, keys: Iterable[str]) -> str | None:
     return next(filter(None, (row.cells.get(key, "").strip() for key in keys)), None)
 
 
-def _seconds(row: Row, keys: Keys) -> float | None:
+def _number(row: Row, keys: Keys) -> float | None:
     key = next((key for key in keys if key in row.cells), None)
     return None if key is None else row.seconds_or_none(key)

@@ -2,10 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from pipelines.sources.marks.audacity import is_label, read_labels
-from pipelines.sources.marks.programs import PLAIN, PROGRAMS, RAVEN, Program, text_in
+from pipelines.sources.marks.programs import (
+    LABELS,
+    NO_CALL,
+    PLAIN,
+    PROGRAMS,
+    RAVEN,
+    Program,
+    text_in,
+)
 from pipelines.sources.marks.rows import Detection
 from pipelines.tables import MOST_MEGABYTES, NUMBER, NoHeaderError, Row, Table, read_table
 from rtloc.config.text_files import read_text
@@ -72,25 +81,28 @@ def _recognised(path: Path) -> tuple[Program, Table]:
 
 
 def _labelling(path: Path, program: Program, titles: dict[str, str], rows: list[Row]) -> Labelling:
-    keys = [key for key in program.labels if key in titles]
-    if not keys:
-        further = [key for key in program.further(titles) if program.is_users(key)]
-        keys = [key for key in further if program is RAVEN or _holds_text(key, rows)]
-        classes = {key: titles[key] for key in further if key not in keys}
-        # The classes come straight after the times. Text behind several of them is only a note.
-        if program is PLAIN and titles.keys() >= PREDICTIONS and classes.keys() & further[:1]:
-            if keys and len(classes) == 1:
-                raise InputError(
-                    f"{path}: either {titles[keys[0]]} holds the labels, or "
-                    f"{', '.join(classes.values())} is a class; call the first label, or delete it"
-                )
-            return lambda row: _classes_in(row, classes)
+    keys = [key for key in LABELS if key in titles]
+    if keys:
+        return partial(_label_in, keys=keys)
+    own = program.users_columns(titles)
+    texts = [key for key in own if _holds_text(key, rows)]
+    classes = {key: titles[key] for key in own if key not in texts}
+    # OpenSoundscape's classes come straight after the times.
+    begins_with_class = bool(own) and own[0] in classes
+    if not (program is PLAIN and titles.keys() >= PREDICTIONS and begins_with_class):
+        return partial(_label_in, keys=texts or own)
+    # Text behind several classes is only a note, but behind one it may be the label.
+    if texts and len(classes) == 1:
+        raise InputError(
+            f"{path}: either {titles[texts[0]]} holds the labels, or {titles[own[0]]} is a class; "
+            "call the first label, or delete it"
+        )
+    return partial(_classes_in, classes=classes)
 
-    def labels_of(row: Row) -> list[str | None]:
-        label = text_in(row, keys)
-        return [] if label and label == program.no_call else [label]
 
-    return labels_of
+def _label_in(row: Row, keys: list[str]) -> list[str | None]:
+    label = text_in(row, keys)
+    return [] if label == NO_CALL else [label]
 
 
 def _holds_text(key: str, rows: list[Row]) -> bool:

@@ -51,6 +51,10 @@ TABLES = {
     ),
     "file,start_time,end_time,a,b,note\na.wav,0,2,0,1,far\n": Mark(0, 2, label="b"),
     "file,start_time,end_time,bird,seen\na.wav,0,2,wren,1\n": Mark(0, 2, label="wren"),
+    "Begin Time (s),end,label,low,high\n1,2,a,300,900\n": Mark(1, 2, 300, 900, "a"),
+    "Start (s),Duration,Common name,Low (Hz)\n1,1,a,300\n": Mark(1, 2, 300, None, "a"),
+    "start,end,note,Auto ID\n1,2,far,a\n": Mark(1, 2, label="a"),
+    "start,end,call\n1,2,7\n": Mark(1, 2, label="7"),
     "id,start,end,bird\n7,1,2,wren\n": Mark(1, 2, label="wren"),
 }
 
